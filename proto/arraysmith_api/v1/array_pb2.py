@@ -24,39 +24,51 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1d\x61rraysmith_api/v1/array.proto\x12\x11\x61rraysmith_api.v1\"\xb3\x02\n\x05\x41rray\x12-\n\x08geometry\x18\x01 \x01(\x0b\x32\x1b.arraysmith_api.v1.Geometry\x12\x0e\n\x06\x61\x63tive\x18\x02 \x03(\x08\x12\x11\n\tamplitude\x18\x03 \x03(\x01\x12\x11\n\tphase_deg\x18\x04 \x03(\x01\x12\'\n\x05taper\x18\x05 \x01(\x0b\x32\x18.arraysmith_api.v1.Taper\x12:\n\x0f\x65lement_pattern\x18\x06 \x01(\x0b\x32!.arraysmith_api.v1.ElementPattern\x12\x10\n\x08subarray\x18\x07 \x03(\x11\x12\'\n\x05tiles\x18\x08 \x01(\x0b\x32\x18.arraysmith_api.v1.Tiles\x12\r\n\x05names\x18\t \x03(\t\x12\x16\n\x0esubarray_names\x18\n \x03(\t\"\xe6\x02\n\x08Geometry\x12)\n\x05rings\x18\x01 \x01(\x0b\x32\x18.arraysmith_api.v1.RingsH\x00\x12%\n\x03hex\x18\x02 \x01(\x0b\x32\x16.arraysmith_api.v1.HexH\x00\x12\'\n\x04rect\x18\x03 \x01(\x0b\x32\x17.arraysmith_api.v1.RectH\x00\x12\'\n\x04line\x18\x04 \x01(\x0b\x32\x17.arraysmith_api.v1.LineH\x00\x12\'\n\x04\x64isc\x18\x05 \x01(\x0b\x32\x17.arraysmith_api.v1.DiscH\x00\x12\x31\n\tpositions\x18\x06 \x01(\x0b\x32\x1c.arraysmith_api.v1.PositionsH\x00\x12\x17\n\nspacing_wl\x18\x14 \x01(\x01H\x01\x88\x01\x01\x12\x19\n\x0c\x66requency_hz\x18\x15 \x01(\x01H\x02\x88\x01\x01\x42\x06\n\x04kindB\r\n\x0b_spacing_wlB\x0f\n\r_frequency_hz\":\n\x05Rings\x12\r\n\x05\x63ount\x18\x01 \x01(\r\x12\x10\n\x08radii_wl\x18\x02 \x03(\x01\x12\x10\n\x08\x65lements\x18\x03 \x03(\r\"\x14\n\x03Hex\x12\r\n\x05rings\x18\x01 \x01(\r\".\n\x04Rect\x12\x12\n\nx_elements\x18\x01 \x01(\r\x12\x12\n\ny_elements\x18\x02 \x01(\r\"\x18\n\x04Line\x12\x10\n\x08\x65lements\x18\x01 \x01(\r\"\x1b\n\x04\x44isc\x12\x13\n\x0b\x64iameter_wl\x18\x01 \x01(\x01\"Y\n\tPositions\x12\t\n\x01x\x18\x01 \x03(\x01\x12\t\n\x01y\x18\x02 \x03(\x01\x12\t\n\x01z\x18\x03 \x03(\x01\x12+\n\x04unit\x18\x04 \x01(\x0e\x32\x1d.arraysmith_api.v1.LengthUnit\"d\n\x05Taper\x12*\n\x04kind\x18\x01 \x01(\x0e\x32\x1c.arraysmith_api.v1.TaperKind\x12\x13\n\x0bsidelobe_db\x18\x02 \x01(\x01\x12\x11\n\x04nbar\x18\x03 \x01(\rH\x00\x88\x01\x01\x42\x07\n\x05_nbar\"3\n\x0e\x45lementPattern\x12\x19\n\x0f\x63osine_exponent\x18\x01 \x01(\x01H\x00\x42\x06\n\x04kind\"/\n\x05Tiles\x12\x12\n\nx_elements\x18\x01 \x01(\r\x12\x12\n\ny_elements\x18\x02 \x01(\r\"\xcd\x01\n\x06\x44\x65sign\x12\x0c\n\x04x_wl\x18\x01 \x03(\x01\x12\x0c\n\x04y_wl\x18\x02 \x03(\x01\x12\x0c\n\x04z_wl\x18\x03 \x03(\x01\x12\x0e\n\x06\x61\x63tive\x18\x04 \x03(\x08\x12\x11\n\tamplitude\x18\x05 \x03(\x01\x12\x11\n\tphase_deg\x18\x06 \x03(\x01\x12\x10\n\x08subarray\x18\x07 \x03(\x11\x12\x19\n\x0c\x66requency_hz\x18\x08 \x01(\x01H\x00\x88\x01\x01\x12\r\n\x05names\x18\t \x03(\t\x12\x16\n\x0esubarray_names\x18\n \x03(\tB\x0f\n\r_frequency_hz*^\n\nLengthUnit\x12\x1b\n\x17LENGTH_UNIT_UNSPECIFIED\x10\x00\x12\x1b\n\x17LENGTH_UNIT_WAVELENGTHS\x10\x01\x12\x16\n\x12LENGTH_UNIT_METERS\x10\x02*\x90\x01\n\tTaperKind\x12\x1a\n\x16TAPER_KIND_UNSPECIFIED\x10\x00\x12\x16\n\x12TAPER_KIND_UNIFORM\x10\x01\x12\x15\n\x11TAPER_KIND_TAYLOR\x10\x02\x12\x1e\n\x1aTAPER_KIND_CIRCULAR_TAYLOR\x10\x03\x12\x18\n\x14TAPER_KIND_CHEBYSHEV\x10\x04\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1d\x61rraysmith_api/v1/array.proto\x12\x11\x61rraysmith_api.v1\"\xb0\x04\n\x05\x41rray\x12-\n\x08geometry\x18\x01 \x01(\x0b\x32\x1b.arraysmith_api.v1.Geometry\x12\x0e\n\x06\x61\x63tive\x18\x02 \x03(\x08\x12\x11\n\tamplitude\x18\x03 \x03(\x01\x12\x11\n\tphase_deg\x18\x04 \x03(\x01\x12\'\n\x05taper\x18\x05 \x01(\x0b\x32\x18.arraysmith_api.v1.Taper\x12:\n\x0f\x65lement_pattern\x18\x06 \x01(\x0b\x32!.arraysmith_api.v1.ElementPattern\x12\x10\n\x08subarray\x18\x07 \x03(\x11\x12\'\n\x05tiles\x18\x08 \x01(\x0b\x32\x18.arraysmith_api.v1.Tiles\x12\r\n\x05names\x18\t \x03(\t\x12\x16\n\x0esubarray_names\x18\n \x03(\t\x12\x35\n\x0corientations\x18\x0b \x01(\x0b\x32\x1f.arraysmith_api.v1.Orientations\x12\x0e\n\x06\x66\x61iled\x18\x0c \x03(\r\x12\x17\n\nphase_bits\x18\r \x01(\rH\x00\x88\x01\x01\x12\x1f\n\x12\x61ttenuator_step_db\x18\x0e \x01(\x01H\x01\x88\x01\x01\x12\x32\n\x08\x63oupling\x18\x0f \x01(\x0b\x32 .arraysmith_api.v1.DataReference\x12\x0f\n\x07\x64iff_az\x18\x10 \x03(\x01\x12\x0f\n\x07\x64iff_el\x18\x11 \x03(\x01\x42\r\n\x0b_phase_bitsB\x15\n\x13_attenuator_step_db\")\n\rDataReference\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\"E\n\x0cOrientations\x12\x0f\n\x07phi_deg\x18\x01 \x03(\x01\x12\x11\n\ttheta_deg\x18\x02 \x03(\x01\x12\x11\n\tgamma_deg\x18\x03 \x03(\x01\"\xe9\x03\n\x08Geometry\x12)\n\x05rings\x18\x01 \x01(\x0b\x32\x18.arraysmith_api.v1.RingsH\x00\x12%\n\x03hex\x18\x02 \x01(\x0b\x32\x16.arraysmith_api.v1.HexH\x00\x12\'\n\x04rect\x18\x03 \x01(\x0b\x32\x17.arraysmith_api.v1.RectH\x00\x12\'\n\x04line\x18\x04 \x01(\x0b\x32\x17.arraysmith_api.v1.LineH\x00\x12\'\n\x04\x64isc\x18\x05 \x01(\x0b\x32\x17.arraysmith_api.v1.DiscH\x00\x12\x31\n\tpositions\x18\x06 \x01(\x0b\x32\x1c.arraysmith_api.v1.PositionsH\x00\x12%\n\x03tri\x18\x07 \x01(\x0b\x32\x16.arraysmith_api.v1.TriH\x00\x12\x17\n\nspacing_wl\x18\x14 \x01(\x01H\x01\x88\x01\x01\x12\x19\n\x0c\x66requency_hz\x18\x15 \x01(\x01H\x02\x88\x01\x01\x12\x19\n\x0cy_spacing_wl\x18\x16 \x01(\x01H\x03\x88\x01\x01\x12\x1b\n\x0ewave_speed_m_s\x18\x17 \x01(\x01H\x04\x88\x01\x01\x42\x06\n\x04kindB\r\n\x0b_spacing_wlB\x0f\n\r_frequency_hzB\x0f\n\r_y_spacing_wlB\x11\n\x0f_wave_speed_m_s\":\n\x05Rings\x12\r\n\x05\x63ount\x18\x01 \x01(\r\x12\x10\n\x08radii_wl\x18\x02 \x03(\x01\x12\x10\n\x08\x65lements\x18\x03 \x03(\r\"\x14\n\x03Hex\x12\r\n\x05rings\x18\x01 \x01(\r\".\n\x04Rect\x12\x12\n\nx_elements\x18\x01 \x01(\r\x12\x12\n\ny_elements\x18\x02 \x01(\r\"-\n\x03Tri\x12\x12\n\nx_elements\x18\x01 \x01(\r\x12\x12\n\ny_elements\x18\x02 \x01(\r\"\x18\n\x04Line\x12\x10\n\x08\x65lements\x18\x01 \x01(\r\"\x1b\n\x04\x44isc\x12\x13\n\x0b\x64iameter_wl\x18\x01 \x01(\x01\"Y\n\tPositions\x12\t\n\x01x\x18\x01 \x03(\x01\x12\t\n\x01y\x18\x02 \x03(\x01\x12\t\n\x01z\x18\x03 \x03(\x01\x12+\n\x04unit\x18\x04 \x01(\x0e\x32\x1d.arraysmith_api.v1.LengthUnit\"\x80\x01\n\x05Taper\x12*\n\x04kind\x18\x01 \x01(\x0e\x32\x1c.arraysmith_api.v1.TaperKind\x12\x13\n\x0bsidelobe_db\x18\x02 \x01(\x01\x12\x11\n\x04nbar\x18\x03 \x01(\rH\x00\x88\x01\x01\x12\x11\n\x04\x62\x65ta\x18\x04 \x01(\x01H\x01\x88\x01\x01\x42\x07\n\x05_nbarB\x07\n\x05_beta\"\xc4\x01\n\x0e\x45lementPattern\x12\x19\n\x0f\x63osine_exponent\x18\x01 \x01(\x01H\x00\x12+\n\x06\x64ipole\x18\x02 \x01(\x0b\x32\x19.arraysmith_api.v1.DipoleH\x00\x12\x31\n\x05table\x18\x03 \x01(\x0b\x32 .arraysmith_api.v1.DataReferenceH\x00\x12/\n\x08\x65mbedded\x18\x04 \x01(\x0b\x32\x1b.arraysmith_api.v1.EmbeddedH\x00\x42\x06\n\x04kind\".\n\x06\x44ipole\x12\x16\n\theight_wl\x18\x01 \x01(\x01H\x00\x88\x01\x01\x42\x0c\n\n_height_wl\"z\n\x08\x45mbedded\x12\x32\n\x08patterns\x18\x01 \x01(\x0b\x32 .arraysmith_api.v1.DataReference\x12:\n\x0fphase_reference\x18\x02 \x01(\x0e\x32!.arraysmith_api.v1.PhaseReference\"/\n\x05Tiles\x12\x12\n\nx_elements\x18\x01 \x01(\r\x12\x12\n\ny_elements\x18\x02 \x01(\r\"\xd6\x02\n\x06\x44\x65sign\x12\x0c\n\x04x_wl\x18\x01 \x03(\x01\x12\x0c\n\x04y_wl\x18\x02 \x03(\x01\x12\x0c\n\x04z_wl\x18\x03 \x03(\x01\x12\x0e\n\x06\x61\x63tive\x18\x04 \x03(\x08\x12\x11\n\tamplitude\x18\x05 \x03(\x01\x12\x11\n\tphase_deg\x18\x06 \x03(\x01\x12\x10\n\x08subarray\x18\x07 \x03(\x11\x12\x19\n\x0c\x66requency_hz\x18\x08 \x01(\x01H\x00\x88\x01\x01\x12\r\n\x05names\x18\t \x03(\t\x12\x16\n\x0esubarray_names\x18\n \x03(\t\x12\x35\n\x0corientations\x18\x0b \x01(\x0b\x32\x1f.arraysmith_api.v1.Orientations\x12\x1b\n\x0ewave_speed_m_s\x18\x0c \x01(\x01H\x01\x88\x01\x01\x12\x0f\n\x07\x64iff_az\x18\r \x03(\x01\x12\x0f\n\x07\x64iff_el\x18\x0e \x03(\x01\x42\x0f\n\r_frequency_hzB\x11\n\x0f_wave_speed_m_s*^\n\nLengthUnit\x12\x1b\n\x17LENGTH_UNIT_UNSPECIFIED\x10\x00\x12\x1b\n\x17LENGTH_UNIT_WAVELENGTHS\x10\x01\x12\x16\n\x12LENGTH_UNIT_METERS\x10\x02*\xec\x01\n\tTaperKind\x12\x1a\n\x16TAPER_KIND_UNSPECIFIED\x10\x00\x12\x16\n\x12TAPER_KIND_UNIFORM\x10\x01\x12\x15\n\x11TAPER_KIND_TAYLOR\x10\x02\x12\x1e\n\x1aTAPER_KIND_CIRCULAR_TAYLOR\x10\x03\x12\x18\n\x14TAPER_KIND_CHEBYSHEV\x10\x04\x12\x16\n\x12TAPER_KIND_HAMMING\x10\x05\x12\x13\n\x0fTAPER_KIND_HANN\x10\x06\x12\x15\n\x11TAPER_KIND_KAISER\x10\x07\x12\x16\n\x12TAPER_KIND_BAYLISS\x10\x08*j\n\x0ePhaseReference\x12\x1f\n\x1bPHASE_REFERENCE_UNSPECIFIED\x10\x00\x12\x1a\n\x16PHASE_REFERENCE_ORIGIN\x10\x01\x12\x1b\n\x17PHASE_REFERENCE_ELEMENT\x10\x02\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'arraysmith_api.v1.array_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_LENGTHUNIT']._serialized_start=1411
-  _globals['_LENGTHUNIT']._serialized_end=1505
-  _globals['_TAPERKIND']._serialized_start=1508
-  _globals['_TAPERKIND']._serialized_end=1652
+  _globals['_LENGTHUNIT']._serialized_start=2440
+  _globals['_LENGTHUNIT']._serialized_end=2534
+  _globals['_TAPERKIND']._serialized_start=2537
+  _globals['_TAPERKIND']._serialized_end=2773
+  _globals['_PHASEREFERENCE']._serialized_start=2775
+  _globals['_PHASEREFERENCE']._serialized_end=2881
   _globals['_ARRAY']._serialized_start=53
-  _globals['_ARRAY']._serialized_end=360
-  _globals['_GEOMETRY']._serialized_start=363
-  _globals['_GEOMETRY']._serialized_end=721
-  _globals['_RINGS']._serialized_start=723
-  _globals['_RINGS']._serialized_end=781
-  _globals['_HEX']._serialized_start=783
-  _globals['_HEX']._serialized_end=803
-  _globals['_RECT']._serialized_start=805
-  _globals['_RECT']._serialized_end=851
-  _globals['_LINE']._serialized_start=853
-  _globals['_LINE']._serialized_end=877
-  _globals['_DISC']._serialized_start=879
-  _globals['_DISC']._serialized_end=906
-  _globals['_POSITIONS']._serialized_start=908
-  _globals['_POSITIONS']._serialized_end=997
-  _globals['_TAPER']._serialized_start=999
-  _globals['_TAPER']._serialized_end=1099
-  _globals['_ELEMENTPATTERN']._serialized_start=1101
-  _globals['_ELEMENTPATTERN']._serialized_end=1152
-  _globals['_TILES']._serialized_start=1154
-  _globals['_TILES']._serialized_end=1201
-  _globals['_DESIGN']._serialized_start=1204
-  _globals['_DESIGN']._serialized_end=1409
+  _globals['_ARRAY']._serialized_end=613
+  _globals['_DATAREFERENCE']._serialized_start=615
+  _globals['_DATAREFERENCE']._serialized_end=656
+  _globals['_ORIENTATIONS']._serialized_start=658
+  _globals['_ORIENTATIONS']._serialized_end=727
+  _globals['_GEOMETRY']._serialized_start=730
+  _globals['_GEOMETRY']._serialized_end=1219
+  _globals['_RINGS']._serialized_start=1221
+  _globals['_RINGS']._serialized_end=1279
+  _globals['_HEX']._serialized_start=1281
+  _globals['_HEX']._serialized_end=1301
+  _globals['_RECT']._serialized_start=1303
+  _globals['_RECT']._serialized_end=1349
+  _globals['_TRI']._serialized_start=1351
+  _globals['_TRI']._serialized_end=1396
+  _globals['_LINE']._serialized_start=1398
+  _globals['_LINE']._serialized_end=1422
+  _globals['_DISC']._serialized_start=1424
+  _globals['_DISC']._serialized_end=1451
+  _globals['_POSITIONS']._serialized_start=1453
+  _globals['_POSITIONS']._serialized_end=1542
+  _globals['_TAPER']._serialized_start=1545
+  _globals['_TAPER']._serialized_end=1673
+  _globals['_ELEMENTPATTERN']._serialized_start=1676
+  _globals['_ELEMENTPATTERN']._serialized_end=1872
+  _globals['_DIPOLE']._serialized_start=1874
+  _globals['_DIPOLE']._serialized_end=1920
+  _globals['_EMBEDDED']._serialized_start=1922
+  _globals['_EMBEDDED']._serialized_end=2044
+  _globals['_TILES']._serialized_start=2046
+  _globals['_TILES']._serialized_end=2093
+  _globals['_DESIGN']._serialized_start=2096
+  _globals['_DESIGN']._serialized_end=2438
 # @@protoc_insertion_point(module_scope)

@@ -51,6 +51,12 @@ class _TaperKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_TaperKind.V
     TAPER_KIND_CIRCULAR_TAYLOR: _TaperKind.ValueType  # 3
     TAPER_KIND_CHEBYSHEV: _TaperKind.ValueType  # 4
     """Dolph-Chebyshev along x times along y; needs evenly spaced rows and columns."""
+    TAPER_KIND_HAMMING: _TaperKind.ValueType  # 5
+    """These three are products of a window along x and one along y."""
+    TAPER_KIND_HANN: _TaperKind.ValueType  # 6
+    TAPER_KIND_KAISER: _TaperKind.ValueType  # 7
+    TAPER_KIND_BAYLISS: _TaperKind.ValueType  # 8
+    """A difference beam split along x: Bayliss's line source along x times Taylor's along y."""
 
 class TaperKind(_TaperKind, metaclass=_TaperKindEnumTypeWrapper): ...
 
@@ -61,7 +67,34 @@ TAPER_KIND_TAYLOR: TaperKind.ValueType  # 2
 TAPER_KIND_CIRCULAR_TAYLOR: TaperKind.ValueType  # 3
 TAPER_KIND_CHEBYSHEV: TaperKind.ValueType  # 4
 """Dolph-Chebyshev along x times along y; needs evenly spaced rows and columns."""
+TAPER_KIND_HAMMING: TaperKind.ValueType  # 5
+"""These three are products of a window along x and one along y."""
+TAPER_KIND_HANN: TaperKind.ValueType  # 6
+TAPER_KIND_KAISER: TaperKind.ValueType  # 7
+TAPER_KIND_BAYLISS: TaperKind.ValueType  # 8
+"""A difference beam split along x: Bayliss's line source along x times Taylor's along y."""
 Global___TaperKind: _TypeAlias = TaperKind  # noqa: Y015
+
+class _PhaseReference:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _PhaseReferenceEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_PhaseReference.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    PHASE_REFERENCE_UNSPECIFIED: _PhaseReference.ValueType  # 0
+    """Told from the patterns, or refused where they leave it unclear."""
+    PHASE_REFERENCE_ORIGIN: _PhaseReference.ValueType  # 1
+    """One point for all ports."""
+    PHASE_REFERENCE_ELEMENT: _PhaseReference.ValueType  # 2
+
+class PhaseReference(_PhaseReference, metaclass=_PhaseReferenceEnumTypeWrapper): ...
+
+PHASE_REFERENCE_UNSPECIFIED: PhaseReference.ValueType  # 0
+"""Told from the patterns, or refused where they leave it unclear."""
+PHASE_REFERENCE_ORIGIN: PhaseReference.ValueType  # 1
+"""One point for all ports."""
+PHASE_REFERENCE_ELEMENT: PhaseReference.ValueType  # 2
+Global___PhaseReference: _TypeAlias = PhaseReference  # noqa: Y015
 
 @_typing.final
 class Array(_message.Message):
@@ -81,6 +114,17 @@ class Array(_message.Message):
     TILES_FIELD_NUMBER: _builtins.int
     NAMES_FIELD_NUMBER: _builtins.int
     SUBARRAY_NAMES_FIELD_NUMBER: _builtins.int
+    ORIENTATIONS_FIELD_NUMBER: _builtins.int
+    FAILED_FIELD_NUMBER: _builtins.int
+    PHASE_BITS_FIELD_NUMBER: _builtins.int
+    ATTENUATOR_STEP_DB_FIELD_NUMBER: _builtins.int
+    COUPLING_FIELD_NUMBER: _builtins.int
+    DIFF_AZ_FIELD_NUMBER: _builtins.int
+    DIFF_EL_FIELD_NUMBER: _builtins.int
+    phase_bits: _builtins.int
+    """Rounds each whole phase, steering included and referred to the array's centre, to so many bits."""
+    attenuator_step_db: _builtins.float
+    """Rounds each amplitude to whole steps under the largest."""
     @_builtins.property
     def geometry(self) -> Global___Geometry: ...
     @_builtins.property
@@ -117,6 +161,26 @@ class Array(_message.Message):
     def subarray_names(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The user's own names of subarrays 0, 1, ..., returned untouched."""
 
+    @_builtins.property
+    def orientations(self) -> Global___Orientations:
+        """Unset means that every element faces +z, unturned."""
+
+    @_builtins.property
+    def failed(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Indices, from 0, of elements that are dead. They stay in place, and off."""
+
+    @_builtins.property
+    def coupling(self) -> Global___DataReference:
+        """An S-matrix, with a port for each element. Elements then carry the currents (1 - S) a, which is
+        approximate; beside embedded patterns it gives only the reflections.
+        """
+
+    @_builtins.property
+    def diff_az(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Each element's signed weight in a monopulse design's difference beams, taper included."""
+
+    @_builtins.property
+    def diff_el(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     def __init__(
         self,
         *,
@@ -130,14 +194,85 @@ class Array(_message.Message):
         tiles: Global___Tiles | None = ...,
         names: _abc.Iterable[_builtins.str] | None = ...,
         subarray_names: _abc.Iterable[_builtins.str] | None = ...,
+        orientations: Global___Orientations | None = ...,
+        failed: _abc.Iterable[_builtins.int] | None = ...,
+        phase_bits: _builtins.int | None = ...,
+        attenuator_step_db: _builtins.float | None = ...,
+        coupling: Global___DataReference | None = ...,
+        diff_az: _abc.Iterable[_builtins.float] | None = ...,
+        diff_el: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["element_pattern", b"element_pattern", "geometry", b"geometry", "taper", b"taper", "tiles", b"tiles"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_attenuator_step_db", b"_attenuator_step_db", "_phase_bits", b"_phase_bits", "attenuator_step_db", b"attenuator_step_db", "coupling", b"coupling", "element_pattern", b"element_pattern", "geometry", b"geometry", "orientations", b"orientations", "phase_bits", b"phase_bits", "taper", b"taper", "tiles", b"tiles"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["active", b"active", "amplitude", b"amplitude", "element_pattern", b"element_pattern", "geometry", b"geometry", "names", b"names", "phase_deg", b"phase_deg", "subarray", b"subarray", "subarray_names", b"subarray_names", "taper", b"taper", "tiles", b"tiles"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_attenuator_step_db", b"_attenuator_step_db", "_phase_bits", b"_phase_bits", "active", b"active", "amplitude", b"amplitude", "attenuator_step_db", b"attenuator_step_db", "coupling", b"coupling", "diff_az", b"diff_az", "diff_el", b"diff_el", "element_pattern", b"element_pattern", "failed", b"failed", "geometry", b"geometry", "names", b"names", "orientations", b"orientations", "phase_bits", b"phase_bits", "phase_deg", b"phase_deg", "subarray", b"subarray", "subarray_names", b"subarray_names", "taper", b"taper", "tiles", b"tiles"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__attenuator_step_db: _TypeAlias = _typing.Literal["attenuator_step_db"]  # noqa: Y015
+    _WhichOneofArgType__attenuator_step_db: _TypeAlias = _typing.Literal["_attenuator_step_db", b"_attenuator_step_db"]  # noqa: Y015
+    _WhichOneofReturnType__phase_bits: _TypeAlias = _typing.Literal["phase_bits"]  # noqa: Y015
+    _WhichOneofArgType__phase_bits: _TypeAlias = _typing.Literal["_phase_bits", b"_phase_bits"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__attenuator_step_db) -> _WhichOneofReturnType__attenuator_step_db | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__phase_bits) -> _WhichOneofReturnType__phase_bits | None: ...
+
+Global___Array: _TypeAlias = Array  # noqa: Y015
+
+@_typing.final
+class DataReference(_message.Message):
+    """Data that DataService holds."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    NAME_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    name: _builtins.str
+    """What messages call it, such as the name of its file. It is never opened."""
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        name: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "name", b"name"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___Array: _TypeAlias = Array  # noqa: Y015
+Global___DataReference: _TypeAlias = DataReference  # noqa: Y015
+
+@_typing.final
+class Orientations(_message.Message):
+    """Each element is turned by gamma about its own axis, then tilted to face (theta, phi): the rotation
+    Rz(phi) Ry(theta) Rz(gamma). An empty list means 0.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PHI_DEG_FIELD_NUMBER: _builtins.int
+    THETA_DEG_FIELD_NUMBER: _builtins.int
+    GAMMA_DEG_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def phi_deg(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def theta_deg(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def gamma_deg(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    def __init__(
+        self,
+        *,
+        phi_deg: _abc.Iterable[_builtins.float] | None = ...,
+        theta_deg: _abc.Iterable[_builtins.float] | None = ...,
+        gamma_deg: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["gamma_deg", b"gamma_deg", "phi_deg", b"phi_deg", "theta_deg", b"theta_deg"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Orientations: _TypeAlias = Orientations  # noqa: Y015
 
 @_typing.final
 class Geometry(_message.Message):
@@ -151,12 +286,19 @@ class Geometry(_message.Message):
     LINE_FIELD_NUMBER: _builtins.int
     DISC_FIELD_NUMBER: _builtins.int
     POSITIONS_FIELD_NUMBER: _builtins.int
+    TRI_FIELD_NUMBER: _builtins.int
     SPACING_WL_FIELD_NUMBER: _builtins.int
     FREQUENCY_HZ_FIELD_NUMBER: _builtins.int
+    Y_SPACING_WL_FIELD_NUMBER: _builtins.int
+    WAVE_SPEED_M_S_FIELD_NUMBER: _builtins.int
     spacing_wl: _builtins.float
     """Element spacing of the named kinds; 0.5 when unset."""
     frequency_hz: _builtins.float
     """Needed when positions are lengths."""
+    y_spacing_wl: _builtins.float
+    """The spacing of the rows of a Rect, Tri, Hex or Disc. Unset, cells are square or equilateral."""
+    wave_speed_m_s: _builtins.float
+    """The speed of light when unset."""
     @_builtins.property
     def rings(self) -> Global___Rings: ...
     @_builtins.property
@@ -169,6 +311,8 @@ class Geometry(_message.Message):
     def disc(self) -> Global___Disc: ...
     @_builtins.property
     def positions(self) -> Global___Positions: ...
+    @_builtins.property
+    def tri(self) -> Global___Tri: ...
     def __init__(
         self,
         *,
@@ -178,23 +322,34 @@ class Geometry(_message.Message):
         line: Global___Line | None = ...,
         disc: Global___Disc | None = ...,
         positions: Global___Positions | None = ...,
+        tri: Global___Tri | None = ...,
         spacing_wl: _builtins.float | None = ...,
         frequency_hz: _builtins.float | None = ...,
+        y_spacing_wl: _builtins.float | None = ...,
+        wave_speed_m_s: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_frequency_hz", b"_frequency_hz", "_spacing_wl", b"_spacing_wl", "disc", b"disc", "frequency_hz", b"frequency_hz", "hex", b"hex", "kind", b"kind", "line", b"line", "positions", b"positions", "rect", b"rect", "rings", b"rings", "spacing_wl", b"spacing_wl"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_frequency_hz", b"_frequency_hz", "_spacing_wl", b"_spacing_wl", "_wave_speed_m_s", b"_wave_speed_m_s", "_y_spacing_wl", b"_y_spacing_wl", "disc", b"disc", "frequency_hz", b"frequency_hz", "hex", b"hex", "kind", b"kind", "line", b"line", "positions", b"positions", "rect", b"rect", "rings", b"rings", "spacing_wl", b"spacing_wl", "tri", b"tri", "wave_speed_m_s", b"wave_speed_m_s", "y_spacing_wl", b"y_spacing_wl"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_frequency_hz", b"_frequency_hz", "_spacing_wl", b"_spacing_wl", "disc", b"disc", "frequency_hz", b"frequency_hz", "hex", b"hex", "kind", b"kind", "line", b"line", "positions", b"positions", "rect", b"rect", "rings", b"rings", "spacing_wl", b"spacing_wl"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_frequency_hz", b"_frequency_hz", "_spacing_wl", b"_spacing_wl", "_wave_speed_m_s", b"_wave_speed_m_s", "_y_spacing_wl", b"_y_spacing_wl", "disc", b"disc", "frequency_hz", b"frequency_hz", "hex", b"hex", "kind", b"kind", "line", b"line", "positions", b"positions", "rect", b"rect", "rings", b"rings", "spacing_wl", b"spacing_wl", "tri", b"tri", "wave_speed_m_s", b"wave_speed_m_s", "y_spacing_wl", b"y_spacing_wl"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__frequency_hz: _TypeAlias = _typing.Literal["frequency_hz"]  # noqa: Y015
     _WhichOneofArgType__frequency_hz: _TypeAlias = _typing.Literal["_frequency_hz", b"_frequency_hz"]  # noqa: Y015
     _WhichOneofReturnType__spacing_wl: _TypeAlias = _typing.Literal["spacing_wl"]  # noqa: Y015
     _WhichOneofArgType__spacing_wl: _TypeAlias = _typing.Literal["_spacing_wl", b"_spacing_wl"]  # noqa: Y015
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["rings", "hex", "rect", "line", "disc", "positions"]  # noqa: Y015
+    _WhichOneofReturnType__wave_speed_m_s: _TypeAlias = _typing.Literal["wave_speed_m_s"]  # noqa: Y015
+    _WhichOneofArgType__wave_speed_m_s: _TypeAlias = _typing.Literal["_wave_speed_m_s", b"_wave_speed_m_s"]  # noqa: Y015
+    _WhichOneofReturnType__y_spacing_wl: _TypeAlias = _typing.Literal["y_spacing_wl"]  # noqa: Y015
+    _WhichOneofArgType__y_spacing_wl: _TypeAlias = _typing.Literal["_y_spacing_wl", b"_y_spacing_wl"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["rings", "hex", "rect", "line", "disc", "positions", "tri"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__frequency_hz) -> _WhichOneofReturnType__frequency_hz | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__spacing_wl) -> _WhichOneofReturnType__spacing_wl | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__wave_speed_m_s) -> _WhichOneofReturnType__wave_speed_m_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__y_spacing_wl) -> _WhichOneofReturnType__y_spacing_wl | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -280,6 +435,30 @@ class Rect(_message.Message):
 Global___Rect: _TypeAlias = Rect  # noqa: Y015
 
 @_typing.final
+class Tri(_message.Message):
+    """A centred grid whose every other row is shifted by half the spacing; x runs fastest."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    X_ELEMENTS_FIELD_NUMBER: _builtins.int
+    Y_ELEMENTS_FIELD_NUMBER: _builtins.int
+    x_elements: _builtins.int
+    y_elements: _builtins.int
+    def __init__(
+        self,
+        *,
+        x_elements: _builtins.int = ...,
+        y_elements: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["x_elements", b"x_elements", "y_elements", b"y_elements"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Tri: _TypeAlias = Tri  # noqa: Y015
+
+@_typing.final
 class Line(_message.Message):
     """A centred line along x."""
 
@@ -363,51 +542,123 @@ class Taper(_message.Message):
     KIND_FIELD_NUMBER: _builtins.int
     SIDELOBE_DB_FIELD_NUMBER: _builtins.int
     NBAR_FIELD_NUMBER: _builtins.int
+    BETA_FIELD_NUMBER: _builtins.int
     kind: Global___TaperKind.ValueType
     sidelobe_db: _builtins.float
-    """Design sidelobe level; 40 and -40 mean the same."""
+    """Design sidelobe level; 40 and -40 mean the same. Hamming and Hann have none."""
     nbar: _builtins.int
     """Taylor's n-bar; 5 when unset."""
+    beta: _builtins.float
+    """Kaiser's beta, in place of `sidelobe_db`."""
     def __init__(
         self,
         *,
         kind: Global___TaperKind.ValueType = ...,
         sidelobe_db: _builtins.float = ...,
         nbar: _builtins.int | None = ...,
+        beta: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_nbar", b"_nbar", "nbar", b"nbar"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_nbar", b"_nbar", "beta", b"beta", "nbar", b"nbar"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_nbar", b"_nbar", "kind", b"kind", "nbar", b"nbar", "sidelobe_db", b"sidelobe_db"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_beta", b"_beta", "_nbar", b"_nbar", "beta", b"beta", "kind", b"kind", "nbar", b"nbar", "sidelobe_db", b"sidelobe_db"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__beta: _TypeAlias = _typing.Literal["beta"]  # noqa: Y015
+    _WhichOneofArgType__beta: _TypeAlias = _typing.Literal["_beta", b"_beta"]  # noqa: Y015
     _WhichOneofReturnType__nbar: _TypeAlias = _typing.Literal["nbar"]  # noqa: Y015
     _WhichOneofArgType__nbar: _TypeAlias = _typing.Literal["_nbar", b"_nbar"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__beta) -> _WhichOneofReturnType__beta | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__nbar) -> _WhichOneofReturnType__nbar | None: ...
 
 Global___Taper: _TypeAlias = Taper  # noqa: Y015
 
 @_typing.final
 class ElementPattern(_message.Message):
-    """The pattern that all elements share."""
+    """What the elements radiate."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     COSINE_EXPONENT_FIELD_NUMBER: _builtins.int
+    DIPOLE_FIELD_NUMBER: _builtins.int
+    TABLE_FIELD_NUMBER: _builtins.int
+    EMBEDDED_FIELD_NUMBER: _builtins.int
     cosine_exponent: _builtins.float
     """Field cos(theta)^q in front of the array and none behind it."""
+    @_builtins.property
+    def dipole(self) -> Global___Dipole: ...
+    @_builtins.property
+    def table(self) -> Global___DataReference:
+        """Far fields of one port, which every element shares."""
+
+    @_builtins.property
+    def embedded(self) -> Global___Embedded: ...
     def __init__(
         self,
         *,
         cosine_exponent: _builtins.float = ...,
+        dipole: Global___Dipole | None = ...,
+        table: Global___DataReference | None = ...,
+        embedded: Global___Embedded | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["cosine_exponent", b"cosine_exponent", "kind", b"kind"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["cosine_exponent", b"cosine_exponent", "dipole", b"dipole", "embedded", b"embedded", "kind", b"kind", "table", b"table"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cosine_exponent", b"cosine_exponent", "kind", b"kind"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cosine_exponent", b"cosine_exponent", "dipole", b"dipole", "embedded", b"embedded", "kind", b"kind", "table", b"table"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["cosine_exponent"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["cosine_exponent", "dipole", "table", "embedded"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
 Global___ElementPattern: _TypeAlias = ElementPattern  # noqa: Y015
+
+@_typing.final
+class Dipole(_message.Message):
+    """A half-wave dipole along x."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    HEIGHT_WL_FIELD_NUMBER: _builtins.int
+    height_wl: _builtins.float
+    """Over a perfect ground; unset means in free space."""
+    def __init__(
+        self,
+        *,
+        height_wl: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_height_wl", b"_height_wl", "height_wl", b"height_wl"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_height_wl", b"_height_wl", "height_wl", b"height_wl"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__height_wl: _TypeAlias = _typing.Literal["height_wl"]  # noqa: Y015
+    _WhichOneofArgType__height_wl: _TypeAlias = _typing.Literal["_height_wl", b"_height_wl"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__height_wl) -> _WhichOneofReturnType__height_wl | None: ...
+
+Global___Dipole: _TypeAlias = Dipole  # noqa: Y015
+
+@_typing.final
+class Embedded(_message.Message):
+    """Far fields with a port for each element, in order: that port driven and the rest terminated."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PATTERNS_FIELD_NUMBER: _builtins.int
+    PHASE_REFERENCE_FIELD_NUMBER: _builtins.int
+    phase_reference: Global___PhaseReference.ValueType
+    @_builtins.property
+    def patterns(self) -> Global___DataReference: ...
+    def __init__(
+        self,
+        *,
+        patterns: Global___DataReference | None = ...,
+        phase_reference: Global___PhaseReference.ValueType = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["patterns", b"patterns"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["patterns", b"patterns", "phase_reference", b"phase_reference"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Embedded: _TypeAlias = Embedded  # noqa: Y015
 
 @_typing.final
 class Tiles(_message.Message):
@@ -449,7 +700,12 @@ class Design(_message.Message):
     FREQUENCY_HZ_FIELD_NUMBER: _builtins.int
     NAMES_FIELD_NUMBER: _builtins.int
     SUBARRAY_NAMES_FIELD_NUMBER: _builtins.int
+    ORIENTATIONS_FIELD_NUMBER: _builtins.int
+    WAVE_SPEED_M_S_FIELD_NUMBER: _builtins.int
+    DIFF_AZ_FIELD_NUMBER: _builtins.int
+    DIFF_EL_FIELD_NUMBER: _builtins.int
     frequency_hz: _builtins.float
+    wave_speed_m_s: _builtins.float
     @_builtins.property
     def x_wl(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     @_builtins.property
@@ -470,6 +726,14 @@ class Design(_message.Message):
     def names(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
     def subarray_names(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def orientations(self) -> Global___Orientations: ...
+    @_builtins.property
+    def diff_az(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """As in Array."""
+
+    @_builtins.property
+    def diff_el(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     def __init__(
         self,
         *,
@@ -483,13 +747,22 @@ class Design(_message.Message):
         frequency_hz: _builtins.float | None = ...,
         names: _abc.Iterable[_builtins.str] | None = ...,
         subarray_names: _abc.Iterable[_builtins.str] | None = ...,
+        orientations: Global___Orientations | None = ...,
+        wave_speed_m_s: _builtins.float | None = ...,
+        diff_az: _abc.Iterable[_builtins.float] | None = ...,
+        diff_el: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_frequency_hz", b"_frequency_hz", "frequency_hz", b"frequency_hz"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_frequency_hz", b"_frequency_hz", "_wave_speed_m_s", b"_wave_speed_m_s", "frequency_hz", b"frequency_hz", "orientations", b"orientations", "wave_speed_m_s", b"wave_speed_m_s"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_frequency_hz", b"_frequency_hz", "active", b"active", "amplitude", b"amplitude", "frequency_hz", b"frequency_hz", "names", b"names", "phase_deg", b"phase_deg", "subarray", b"subarray", "subarray_names", b"subarray_names", "x_wl", b"x_wl", "y_wl", b"y_wl", "z_wl", b"z_wl"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_frequency_hz", b"_frequency_hz", "_wave_speed_m_s", b"_wave_speed_m_s", "active", b"active", "amplitude", b"amplitude", "diff_az", b"diff_az", "diff_el", b"diff_el", "frequency_hz", b"frequency_hz", "names", b"names", "orientations", b"orientations", "phase_deg", b"phase_deg", "subarray", b"subarray", "subarray_names", b"subarray_names", "wave_speed_m_s", b"wave_speed_m_s", "x_wl", b"x_wl", "y_wl", b"y_wl", "z_wl", b"z_wl"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__frequency_hz: _TypeAlias = _typing.Literal["frequency_hz"]  # noqa: Y015
     _WhichOneofArgType__frequency_hz: _TypeAlias = _typing.Literal["_frequency_hz", b"_frequency_hz"]  # noqa: Y015
+    _WhichOneofReturnType__wave_speed_m_s: _TypeAlias = _typing.Literal["wave_speed_m_s"]  # noqa: Y015
+    _WhichOneofArgType__wave_speed_m_s: _TypeAlias = _typing.Literal["_wave_speed_m_s", b"_wave_speed_m_s"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__frequency_hz) -> _WhichOneofReturnType__frequency_hz | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__wave_speed_m_s) -> _WhichOneofReturnType__wave_speed_m_s | None: ...
 
 Global___Design: _TypeAlias = Design  # noqa: Y015

@@ -35,6 +35,8 @@ class _WeightingEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Weighting.V
     """g, with one phase per subarray for beams up to `offset_deg` off the analogue beam."""
     WEIGHTING_CUSTOM: _Weighting.ValueType  # 4
     """g times the caller's own weight for the subarray."""
+    WEIGHTING_DELAY: _Weighting.ValueType  # 5
+    """g, with element phases set at the design frequency and one true time delay per subarray."""
 
 class Weighting(_Weighting, metaclass=_WeightingEnumTypeWrapper):
     """How subarray outputs are combined. With element taper g and G its sum over a subarray:"""
@@ -49,6 +51,8 @@ WEIGHTING_STEER: Weighting.ValueType  # 3
 """g, with one phase per subarray for beams up to `offset_deg` off the analogue beam."""
 WEIGHTING_CUSTOM: Weighting.ValueType  # 4
 """g times the caller's own weight for the subarray."""
+WEIGHTING_DELAY: Weighting.ValueType  # 5
+"""g, with element phases set at the design frequency and one true time delay per subarray."""
 Global___Weighting: _TypeAlias = Weighting  # noqa: Y015
 
 @_typing.final
@@ -86,6 +90,9 @@ class MeasureOptions(_message.Message):
     MAIN_LOBE_DEG_FIELD_NUMBER: _builtins.int
     CUTS_DEG_FIELD_NUMBER: _builtins.int
     KEEP_OUTS_FIELD_NUMBER: _builtins.int
+    BAND_FIELD_NUMBER: _builtins.int
+    SCAN_AZ_EL_FIELD_NUMBER: _builtins.int
+    MASK_FIELD_NUMBER: _builtins.int
     scan_deg: _builtins.float
     """Half-angle of a cone about the normal; the worst beam in it counts. Not with `steer`."""
     main_lobe_deg: _builtins.float
@@ -97,7 +104,21 @@ class MeasureOptions(_message.Message):
         """Azimuths through the beam to which PSL and beamwidths are narrowed."""
 
     @_builtins.property
-    def keep_outs(self) -> _containers.RepeatedCompositeFieldContainer[Global___KeepOut]: ...
+    def keep_outs(self) -> _containers.RepeatedCompositeFieldContainer[Global___KeepOut]:
+        """Fixed in space. Under a scan, a beam whose main lobe reaches into one is excused from it."""
+
+    @_builtins.property
+    def band(self) -> Global___Band:
+        """The worst frequency counts. Beamwidths and gains stay the design frequency's."""
+
+    @_builtins.property
+    def scan_az_el(self) -> Global___AzElSector:
+        """The worst beam in this sector counts. Not with `steer` or `scan_deg`."""
+
+    @_builtins.property
+    def mask(self) -> _containers.RepeatedCompositeFieldContainer[Global___MaskPoint]:
+        """The allowed level, by rising angle: straight between the points and flat beyond them."""
+
     def __init__(
         self,
         *,
@@ -106,16 +127,97 @@ class MeasureOptions(_message.Message):
         main_lobe_deg: _builtins.float | None = ...,
         cuts_deg: _abc.Iterable[_builtins.float] | None = ...,
         keep_outs: _abc.Iterable[Global___KeepOut] | None = ...,
+        band: Global___Band | None = ...,
+        scan_az_el: Global___AzElSector | None = ...,
+        mask: _abc.Iterable[Global___MaskPoint] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_main_lobe_deg", b"_main_lobe_deg", "main_lobe_deg", b"main_lobe_deg", "steer", b"steer"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_main_lobe_deg", b"_main_lobe_deg", "band", b"band", "main_lobe_deg", b"main_lobe_deg", "scan_az_el", b"scan_az_el", "steer", b"steer"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_main_lobe_deg", b"_main_lobe_deg", "cuts_deg", b"cuts_deg", "keep_outs", b"keep_outs", "main_lobe_deg", b"main_lobe_deg", "scan_deg", b"scan_deg", "steer", b"steer"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_main_lobe_deg", b"_main_lobe_deg", "band", b"band", "cuts_deg", b"cuts_deg", "keep_outs", b"keep_outs", "main_lobe_deg", b"main_lobe_deg", "mask", b"mask", "scan_az_el", b"scan_az_el", "scan_deg", b"scan_deg", "steer", b"steer"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__main_lobe_deg: _TypeAlias = _typing.Literal["main_lobe_deg"]  # noqa: Y015
     _WhichOneofArgType__main_lobe_deg: _TypeAlias = _typing.Literal["_main_lobe_deg", b"_main_lobe_deg"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__main_lobe_deg) -> _WhichOneofReturnType__main_lobe_deg | None: ...
 
 Global___MeasureOptions: _TypeAlias = MeasureOptions  # noqa: Y015
+
+@_typing.final
+class Band(_message.Message):
+    """In multiples of the design frequency."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LOW_RATIO_FIELD_NUMBER: _builtins.int
+    HIGH_RATIO_FIELD_NUMBER: _builtins.int
+    low_ratio: _builtins.float
+    high_ratio: _builtins.float
+    def __init__(
+        self,
+        *,
+        low_ratio: _builtins.float = ...,
+        high_ratio: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["high_ratio", b"high_ratio", "low_ratio", b"low_ratio"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Band: _TypeAlias = Band  # noqa: Y015
+
+@_typing.final
+class AzElSector(_message.Message):
+    """The beams u = cos(el) sin(az), v = sin(el)."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    AZIMUTH_FROM_DEG_FIELD_NUMBER: _builtins.int
+    AZIMUTH_TO_DEG_FIELD_NUMBER: _builtins.int
+    ELEVATION_FROM_DEG_FIELD_NUMBER: _builtins.int
+    ELEVATION_TO_DEG_FIELD_NUMBER: _builtins.int
+    azimuth_from_deg: _builtins.float
+    azimuth_to_deg: _builtins.float
+    elevation_from_deg: _builtins.float
+    elevation_to_deg: _builtins.float
+    def __init__(
+        self,
+        *,
+        azimuth_from_deg: _builtins.float = ...,
+        azimuth_to_deg: _builtins.float = ...,
+        elevation_from_deg: _builtins.float = ...,
+        elevation_to_deg: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["azimuth_from_deg", b"azimuth_from_deg", "azimuth_to_deg", b"azimuth_to_deg", "elevation_from_deg", b"elevation_from_deg", "elevation_to_deg", b"elevation_to_deg"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AzElSector: _TypeAlias = AzElSector  # noqa: Y015
+
+@_typing.final
+class MaskPoint(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ANGLE_DEG_FIELD_NUMBER: _builtins.int
+    LEVEL_DB_FIELD_NUMBER: _builtins.int
+    angle_deg: _builtins.float
+    """True angle from the beam."""
+    level_db: _builtins.float
+    """Relative to the beam; 30 and -30 mean the same."""
+    def __init__(
+        self,
+        *,
+        angle_deg: _builtins.float = ...,
+        level_db: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["angle_deg", b"angle_deg", "level_db", b"level_db"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MaskPoint: _TypeAlias = MaskPoint  # noqa: Y015
 
 @_typing.final
 class KeepOut(_message.Message):
@@ -212,6 +314,7 @@ class Beamforming(_message.Message):
     OFFSET_DEG_FIELD_NUMBER: _builtins.int
     SUBARRAY_AMPLITUDE_FIELD_NUMBER: _builtins.int
     SUBARRAY_PHASE_DEG_FIELD_NUMBER: _builtins.int
+    MONOPULSE_FIELD_NUMBER: _builtins.int
     weighting: Global___Weighting.ValueType
     offset_deg: _builtins.float
     """For WEIGHTING_STEER: the half-angle of the cone of digital beams."""
@@ -221,6 +324,10 @@ class Beamforming(_message.Message):
 
     @_builtins.property
     def subarray_phase_deg(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def monopulse(self) -> Global___Monopulse:
+        """Also form two difference beams. The sum beam adds the outputs plainly, so name no weighting."""
+
     def __init__(
         self,
         *,
@@ -228,16 +335,41 @@ class Beamforming(_message.Message):
         offset_deg: _builtins.float | None = ...,
         subarray_amplitude: _abc.Iterable[_builtins.float] | None = ...,
         subarray_phase_deg: _abc.Iterable[_builtins.float] | None = ...,
+        monopulse: Global___Monopulse | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_offset_deg", b"_offset_deg", "offset_deg", b"offset_deg"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_offset_deg", b"_offset_deg", "monopulse", b"monopulse", "offset_deg", b"offset_deg"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_offset_deg", b"_offset_deg", "offset_deg", b"offset_deg", "subarray_amplitude", b"subarray_amplitude", "subarray_phase_deg", b"subarray_phase_deg", "weighting", b"weighting"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_offset_deg", b"_offset_deg", "monopulse", b"monopulse", "offset_deg", b"offset_deg", "subarray_amplitude", b"subarray_amplitude", "subarray_phase_deg", b"subarray_phase_deg", "weighting", b"weighting"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__offset_deg: _TypeAlias = _typing.Literal["offset_deg"]  # noqa: Y015
     _WhichOneofArgType__offset_deg: _TypeAlias = _typing.Literal["_offset_deg", b"_offset_deg"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__offset_deg) -> _WhichOneofReturnType__offset_deg | None: ...
 
 Global___Beamforming: _TypeAlias = Beamforming  # noqa: Y015
+
+@_typing.final
+class Monopulse(_message.Message):
+    """Each difference beam has one real weight per subarray, and a null on the beam."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DIFFERENCE_LOBE_DEG_FIELD_NUMBER: _builtins.int
+    difference_lobe_deg: _builtins.float
+    """Full width at broadside beyond which a difference pattern counts as sidelobe; chosen when unset."""
+    def __init__(
+        self,
+        *,
+        difference_lobe_deg: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_difference_lobe_deg", b"_difference_lobe_deg", "difference_lobe_deg", b"difference_lobe_deg"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_difference_lobe_deg", b"_difference_lobe_deg", "difference_lobe_deg", b"difference_lobe_deg"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__difference_lobe_deg: _TypeAlias = _typing.Literal["difference_lobe_deg"]  # noqa: Y015
+    _WhichOneofArgType__difference_lobe_deg: _TypeAlias = _typing.Literal["_difference_lobe_deg", b"_difference_lobe_deg"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__difference_lobe_deg) -> _WhichOneofReturnType__difference_lobe_deg | None: ...
+
+Global___Monopulse: _TypeAlias = Monopulse  # noqa: Y015
 
 @_typing.final
 class Metrics(_message.Message):
@@ -262,6 +394,17 @@ class Metrics(_message.Message):
     GAIN_LOSS_DB_FIELD_NUMBER: _builtins.int
     CUTS_FIELD_NUMBER: _builtins.int
     KEEP_OUTS_FIELD_NUMBER: _builtins.int
+    WORST_FREQUENCY_RATIO_FIELD_NUMBER: _builtins.int
+    MASK_EXCESS_DB_FIELD_NUMBER: _builtins.int
+    MASK_EXCESS_PLACE_FIELD_NUMBER: _builtins.int
+    REALISED_GAIN_DBI_FIELD_NUMBER: _builtins.int
+    SCAN_LOSS_DB_FIELD_NUMBER: _builtins.int
+    CROSS_POLAR_DB_FIELD_NUMBER: _builtins.int
+    ACTIVE_REFLECTION_FIELD_NUMBER: _builtins.int
+    TAPER_LOSS_DB_FIELD_NUMBER: _builtins.int
+    BAND_EDGES_FIELD_NUMBER: _builtins.int
+    DIFFERENCE_PSL_DB_FIELD_NUMBER: _builtins.int
+    DIFFERENCE_BEAMS_FIELD_NUMBER: _builtins.int
     elements: _builtins.int
     active: _builtins.int
     psl_db: _builtins.float
@@ -280,6 +423,20 @@ class Metrics(_message.Message):
     """|sum of weights|^2 / sum of |weights|^2, with the beam's phases taken out."""
     gain_loss_db: _builtins.float
     """For WEIGHTING_STEER: the worst beam's loss against phase shifters on every element."""
+    worst_frequency_ratio: _builtins.float
+    """Over a band: the frequency that has `psl_db`."""
+    mask_excess_db: _builtins.float
+    """The largest excess over the mask outside the main lobe; 0 or less meets it."""
+    realised_gain_dbi: _builtins.float
+    """Set where the patterns' scale or an S-matrix gives it."""
+    scan_loss_db: _builtins.float
+    """How far the weakest beam asked for lies under the broadside beam, at the design frequency."""
+    cross_polar_db: _builtins.float
+    """Ludwig's third, relative to the beam: the highest in any direction, for any beam and frequency."""
+    taper_loss_db: _builtins.float
+    """10 log10(N sum|w|^2 / |sum w|^2), with N the elements on."""
+    difference_psl_db: _builtins.float
+    """Monopulse: the worse of the two difference beams, then each."""
     @_builtins.property
     def psl_direction(self) -> Global___Direction: ...
     @_builtins.property
@@ -288,7 +445,7 @@ class Metrics(_message.Message):
 
     @_builtins.property
     def worst_beam(self) -> Global___Direction:
-        """For a scan cone or a cone of digital beams: the beam that has `psl_db`."""
+        """Under a scan or a cone of digital beams: the beam that has `psl_db`."""
 
     @_builtins.property
     def cuts(self) -> _containers.RepeatedCompositeFieldContainer[Global___CutMetrics]: ...
@@ -296,6 +453,16 @@ class Metrics(_message.Message):
     def keep_outs(self) -> _containers.RepeatedCompositeFieldContainer[Global___KeepOutLevel]:
         """In the order of MeasureOptions.keep_outs."""
 
+    @_builtins.property
+    def mask_excess_place(self) -> Global___Place: ...
+    @_builtins.property
+    def active_reflection(self) -> Global___ActiveReflection: ...
+    @_builtins.property
+    def band_edges(self) -> _containers.RepeatedCompositeFieldContainer[Global___BandEdge]:
+        """For WEIGHTING_DELAY: the band's two edges, each at its worst beam."""
+
+    @_builtins.property
+    def difference_beams(self) -> _containers.RepeatedCompositeFieldContainer[Global___DifferenceBeam]: ...
     def __init__(
         self,
         *,
@@ -316,13 +483,28 @@ class Metrics(_message.Message):
         gain_loss_db: _builtins.float | None = ...,
         cuts: _abc.Iterable[Global___CutMetrics] | None = ...,
         keep_outs: _abc.Iterable[Global___KeepOutLevel] | None = ...,
+        worst_frequency_ratio: _builtins.float | None = ...,
+        mask_excess_db: _builtins.float | None = ...,
+        mask_excess_place: Global___Place | None = ...,
+        realised_gain_dbi: _builtins.float | None = ...,
+        scan_loss_db: _builtins.float | None = ...,
+        cross_polar_db: _builtins.float | None = ...,
+        active_reflection: Global___ActiveReflection | None = ...,
+        taper_loss_db: _builtins.float | None = ...,
+        band_edges: _abc.Iterable[Global___BandEdge] | None = ...,
+        difference_psl_db: _builtins.float | None = ...,
+        difference_beams: _abc.Iterable[Global___DifferenceBeam] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_array_gain_db", b"_array_gain_db", "_directivity_dbi", b"_directivity_dbi", "_fnbw_deg", b"_fnbw_deg", "_gain_loss_db", b"_gain_loss_db", "_hpbw_deg", b"_hpbw_deg", "_mean_sidelobe_db", b"_mean_sidelobe_db", "_narrowest_fnbw_deg", b"_narrowest_fnbw_deg", "_narrowest_hpbw_deg", b"_narrowest_hpbw_deg", "_psl_db", b"_psl_db", "_whole_pattern_psl_db", b"_whole_pattern_psl_db", "array_gain_db", b"array_gain_db", "beam", b"beam", "directivity_dbi", b"directivity_dbi", "fnbw_deg", b"fnbw_deg", "gain_loss_db", b"gain_loss_db", "hpbw_deg", b"hpbw_deg", "mean_sidelobe_db", b"mean_sidelobe_db", "narrowest_fnbw_deg", b"narrowest_fnbw_deg", "narrowest_hpbw_deg", b"narrowest_hpbw_deg", "psl_db", b"psl_db", "psl_direction", b"psl_direction", "whole_pattern_psl_db", b"whole_pattern_psl_db", "worst_beam", b"worst_beam"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_array_gain_db", b"_array_gain_db", "_cross_polar_db", b"_cross_polar_db", "_difference_psl_db", b"_difference_psl_db", "_directivity_dbi", b"_directivity_dbi", "_fnbw_deg", b"_fnbw_deg", "_gain_loss_db", b"_gain_loss_db", "_hpbw_deg", b"_hpbw_deg", "_mask_excess_db", b"_mask_excess_db", "_mean_sidelobe_db", b"_mean_sidelobe_db", "_narrowest_fnbw_deg", b"_narrowest_fnbw_deg", "_narrowest_hpbw_deg", b"_narrowest_hpbw_deg", "_psl_db", b"_psl_db", "_realised_gain_dbi", b"_realised_gain_dbi", "_scan_loss_db", b"_scan_loss_db", "_taper_loss_db", b"_taper_loss_db", "_whole_pattern_psl_db", b"_whole_pattern_psl_db", "_worst_frequency_ratio", b"_worst_frequency_ratio", "active_reflection", b"active_reflection", "array_gain_db", b"array_gain_db", "beam", b"beam", "cross_polar_db", b"cross_polar_db", "difference_psl_db", b"difference_psl_db", "directivity_dbi", b"directivity_dbi", "fnbw_deg", b"fnbw_deg", "gain_loss_db", b"gain_loss_db", "hpbw_deg", b"hpbw_deg", "mask_excess_db", b"mask_excess_db", "mask_excess_place", b"mask_excess_place", "mean_sidelobe_db", b"mean_sidelobe_db", "narrowest_fnbw_deg", b"narrowest_fnbw_deg", "narrowest_hpbw_deg", b"narrowest_hpbw_deg", "psl_db", b"psl_db", "psl_direction", b"psl_direction", "realised_gain_dbi", b"realised_gain_dbi", "scan_loss_db", b"scan_loss_db", "taper_loss_db", b"taper_loss_db", "whole_pattern_psl_db", b"whole_pattern_psl_db", "worst_beam", b"worst_beam", "worst_frequency_ratio", b"worst_frequency_ratio"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_array_gain_db", b"_array_gain_db", "_directivity_dbi", b"_directivity_dbi", "_fnbw_deg", b"_fnbw_deg", "_gain_loss_db", b"_gain_loss_db", "_hpbw_deg", b"_hpbw_deg", "_mean_sidelobe_db", b"_mean_sidelobe_db", "_narrowest_fnbw_deg", b"_narrowest_fnbw_deg", "_narrowest_hpbw_deg", b"_narrowest_hpbw_deg", "_psl_db", b"_psl_db", "_whole_pattern_psl_db", b"_whole_pattern_psl_db", "active", b"active", "array_gain_db", b"array_gain_db", "beam", b"beam", "cuts", b"cuts", "directivity_dbi", b"directivity_dbi", "elements", b"elements", "fnbw_deg", b"fnbw_deg", "gain_loss_db", b"gain_loss_db", "hpbw_deg", b"hpbw_deg", "keep_outs", b"keep_outs", "mean_sidelobe_db", b"mean_sidelobe_db", "narrowest_fnbw_deg", b"narrowest_fnbw_deg", "narrowest_hpbw_deg", b"narrowest_hpbw_deg", "psl_db", b"psl_db", "psl_direction", b"psl_direction", "whole_pattern_psl_db", b"whole_pattern_psl_db", "worst_beam", b"worst_beam"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_array_gain_db", b"_array_gain_db", "_cross_polar_db", b"_cross_polar_db", "_difference_psl_db", b"_difference_psl_db", "_directivity_dbi", b"_directivity_dbi", "_fnbw_deg", b"_fnbw_deg", "_gain_loss_db", b"_gain_loss_db", "_hpbw_deg", b"_hpbw_deg", "_mask_excess_db", b"_mask_excess_db", "_mean_sidelobe_db", b"_mean_sidelobe_db", "_narrowest_fnbw_deg", b"_narrowest_fnbw_deg", "_narrowest_hpbw_deg", b"_narrowest_hpbw_deg", "_psl_db", b"_psl_db", "_realised_gain_dbi", b"_realised_gain_dbi", "_scan_loss_db", b"_scan_loss_db", "_taper_loss_db", b"_taper_loss_db", "_whole_pattern_psl_db", b"_whole_pattern_psl_db", "_worst_frequency_ratio", b"_worst_frequency_ratio", "active", b"active", "active_reflection", b"active_reflection", "array_gain_db", b"array_gain_db", "band_edges", b"band_edges", "beam", b"beam", "cross_polar_db", b"cross_polar_db", "cuts", b"cuts", "difference_beams", b"difference_beams", "difference_psl_db", b"difference_psl_db", "directivity_dbi", b"directivity_dbi", "elements", b"elements", "fnbw_deg", b"fnbw_deg", "gain_loss_db", b"gain_loss_db", "hpbw_deg", b"hpbw_deg", "keep_outs", b"keep_outs", "mask_excess_db", b"mask_excess_db", "mask_excess_place", b"mask_excess_place", "mean_sidelobe_db", b"mean_sidelobe_db", "narrowest_fnbw_deg", b"narrowest_fnbw_deg", "narrowest_hpbw_deg", b"narrowest_hpbw_deg", "psl_db", b"psl_db", "psl_direction", b"psl_direction", "realised_gain_dbi", b"realised_gain_dbi", "scan_loss_db", b"scan_loss_db", "taper_loss_db", b"taper_loss_db", "whole_pattern_psl_db", b"whole_pattern_psl_db", "worst_beam", b"worst_beam", "worst_frequency_ratio", b"worst_frequency_ratio"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__array_gain_db: _TypeAlias = _typing.Literal["array_gain_db"]  # noqa: Y015
     _WhichOneofArgType__array_gain_db: _TypeAlias = _typing.Literal["_array_gain_db", b"_array_gain_db"]  # noqa: Y015
+    _WhichOneofReturnType__cross_polar_db: _TypeAlias = _typing.Literal["cross_polar_db"]  # noqa: Y015
+    _WhichOneofArgType__cross_polar_db: _TypeAlias = _typing.Literal["_cross_polar_db", b"_cross_polar_db"]  # noqa: Y015
+    _WhichOneofReturnType__difference_psl_db: _TypeAlias = _typing.Literal["difference_psl_db"]  # noqa: Y015
+    _WhichOneofArgType__difference_psl_db: _TypeAlias = _typing.Literal["_difference_psl_db", b"_difference_psl_db"]  # noqa: Y015
     _WhichOneofReturnType__directivity_dbi: _TypeAlias = _typing.Literal["directivity_dbi"]  # noqa: Y015
     _WhichOneofArgType__directivity_dbi: _TypeAlias = _typing.Literal["_directivity_dbi", b"_directivity_dbi"]  # noqa: Y015
     _WhichOneofReturnType__fnbw_deg: _TypeAlias = _typing.Literal["fnbw_deg"]  # noqa: Y015
@@ -331,6 +513,8 @@ class Metrics(_message.Message):
     _WhichOneofArgType__gain_loss_db: _TypeAlias = _typing.Literal["_gain_loss_db", b"_gain_loss_db"]  # noqa: Y015
     _WhichOneofReturnType__hpbw_deg: _TypeAlias = _typing.Literal["hpbw_deg"]  # noqa: Y015
     _WhichOneofArgType__hpbw_deg: _TypeAlias = _typing.Literal["_hpbw_deg", b"_hpbw_deg"]  # noqa: Y015
+    _WhichOneofReturnType__mask_excess_db: _TypeAlias = _typing.Literal["mask_excess_db"]  # noqa: Y015
+    _WhichOneofArgType__mask_excess_db: _TypeAlias = _typing.Literal["_mask_excess_db", b"_mask_excess_db"]  # noqa: Y015
     _WhichOneofReturnType__mean_sidelobe_db: _TypeAlias = _typing.Literal["mean_sidelobe_db"]  # noqa: Y015
     _WhichOneofArgType__mean_sidelobe_db: _TypeAlias = _typing.Literal["_mean_sidelobe_db", b"_mean_sidelobe_db"]  # noqa: Y015
     _WhichOneofReturnType__narrowest_fnbw_deg: _TypeAlias = _typing.Literal["narrowest_fnbw_deg"]  # noqa: Y015
@@ -339,10 +523,22 @@ class Metrics(_message.Message):
     _WhichOneofArgType__narrowest_hpbw_deg: _TypeAlias = _typing.Literal["_narrowest_hpbw_deg", b"_narrowest_hpbw_deg"]  # noqa: Y015
     _WhichOneofReturnType__psl_db: _TypeAlias = _typing.Literal["psl_db"]  # noqa: Y015
     _WhichOneofArgType__psl_db: _TypeAlias = _typing.Literal["_psl_db", b"_psl_db"]  # noqa: Y015
+    _WhichOneofReturnType__realised_gain_dbi: _TypeAlias = _typing.Literal["realised_gain_dbi"]  # noqa: Y015
+    _WhichOneofArgType__realised_gain_dbi: _TypeAlias = _typing.Literal["_realised_gain_dbi", b"_realised_gain_dbi"]  # noqa: Y015
+    _WhichOneofReturnType__scan_loss_db: _TypeAlias = _typing.Literal["scan_loss_db"]  # noqa: Y015
+    _WhichOneofArgType__scan_loss_db: _TypeAlias = _typing.Literal["_scan_loss_db", b"_scan_loss_db"]  # noqa: Y015
+    _WhichOneofReturnType__taper_loss_db: _TypeAlias = _typing.Literal["taper_loss_db"]  # noqa: Y015
+    _WhichOneofArgType__taper_loss_db: _TypeAlias = _typing.Literal["_taper_loss_db", b"_taper_loss_db"]  # noqa: Y015
     _WhichOneofReturnType__whole_pattern_psl_db: _TypeAlias = _typing.Literal["whole_pattern_psl_db"]  # noqa: Y015
     _WhichOneofArgType__whole_pattern_psl_db: _TypeAlias = _typing.Literal["_whole_pattern_psl_db", b"_whole_pattern_psl_db"]  # noqa: Y015
+    _WhichOneofReturnType__worst_frequency_ratio: _TypeAlias = _typing.Literal["worst_frequency_ratio"]  # noqa: Y015
+    _WhichOneofArgType__worst_frequency_ratio: _TypeAlias = _typing.Literal["_worst_frequency_ratio", b"_worst_frequency_ratio"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__array_gain_db) -> _WhichOneofReturnType__array_gain_db | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cross_polar_db) -> _WhichOneofReturnType__cross_polar_db | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__difference_psl_db) -> _WhichOneofReturnType__difference_psl_db | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__directivity_dbi) -> _WhichOneofReturnType__directivity_dbi | None: ...
     @_typing.overload
@@ -352,6 +548,8 @@ class Metrics(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__hpbw_deg) -> _WhichOneofReturnType__hpbw_deg | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__mask_excess_db) -> _WhichOneofReturnType__mask_excess_db | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__mean_sidelobe_db) -> _WhichOneofReturnType__mean_sidelobe_db | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__narrowest_fnbw_deg) -> _WhichOneofReturnType__narrowest_fnbw_deg | None: ...
@@ -360,9 +558,142 @@ class Metrics(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__psl_db) -> _WhichOneofReturnType__psl_db | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__realised_gain_dbi) -> _WhichOneofReturnType__realised_gain_dbi | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__scan_loss_db) -> _WhichOneofReturnType__scan_loss_db | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__taper_loss_db) -> _WhichOneofReturnType__taper_loss_db | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__whole_pattern_psl_db) -> _WhichOneofReturnType__whole_pattern_psl_db | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__worst_frequency_ratio) -> _WhichOneofReturnType__worst_frequency_ratio | None: ...
 
 Global___Metrics: _TypeAlias = Metrics  # noqa: Y015
+
+@_typing.final
+class Place(_message.Message):
+    """Where in a requirement a level was found."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DIRECTION_FIELD_NUMBER: _builtins.int
+    BEAM_FIELD_NUMBER: _builtins.int
+    FREQUENCY_RATIO_FIELD_NUMBER: _builtins.int
+    frequency_ratio: _builtins.float
+    @_builtins.property
+    def direction(self) -> Global___Direction: ...
+    @_builtins.property
+    def beam(self) -> Global___Direction: ...
+    def __init__(
+        self,
+        *,
+        direction: Global___Direction | None = ...,
+        beam: Global___Direction | None = ...,
+        frequency_ratio: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["beam", b"beam", "direction", b"direction"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["beam", b"beam", "direction", b"direction", "frequency_ratio", b"frequency_ratio"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Place: _TypeAlias = Place  # noqa: Y015
+
+@_typing.final
+class ActiveReflection(_message.Message):
+    """The worst (S a)_n / a_n of any driven port, beam and frequency."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LEVEL_DB_FIELD_NUMBER: _builtins.int
+    PORT_FIELD_NUMBER: _builtins.int
+    BEAM_FIELD_NUMBER: _builtins.int
+    FREQUENCY_RATIO_FIELD_NUMBER: _builtins.int
+    level_db: _builtins.float
+    port: _builtins.int
+    """The element's index, from 0."""
+    frequency_ratio: _builtins.float
+    @_builtins.property
+    def beam(self) -> Global___Direction: ...
+    def __init__(
+        self,
+        *,
+        level_db: _builtins.float = ...,
+        port: _builtins.int = ...,
+        beam: Global___Direction | None = ...,
+        frequency_ratio: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["beam", b"beam"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["beam", b"beam", "frequency_ratio", b"frequency_ratio", "level_db", b"level_db", "port", b"port"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ActiveReflection: _TypeAlias = ActiveReflection  # noqa: Y015
+
+@_typing.final
+class BandEdge(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FREQUENCY_RATIO_FIELD_NUMBER: _builtins.int
+    BEAM_FIELD_NUMBER: _builtins.int
+    SQUINT_DEG_FIELD_NUMBER: _builtins.int
+    GAIN_LOSS_DB_FIELD_NUMBER: _builtins.int
+    frequency_ratio: _builtins.float
+    squint_deg: _builtins.float
+    """From the commanded direction to the true peak."""
+    gain_loss_db: _builtins.float
+    """In the commanded direction, against a true time delay on every element."""
+    @_builtins.property
+    def beam(self) -> Global___Direction: ...
+    def __init__(
+        self,
+        *,
+        frequency_ratio: _builtins.float = ...,
+        beam: Global___Direction | None = ...,
+        squint_deg: _builtins.float = ...,
+        gain_loss_db: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["beam", b"beam"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["beam", b"beam", "frequency_ratio", b"frequency_ratio", "gain_loss_db", b"gain_loss_db", "squint_deg", b"squint_deg"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___BandEdge: _TypeAlias = BandEdge  # noqa: Y015
+
+@_typing.final
+class DifferenceBeam(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    PSL_DB_FIELD_NUMBER: _builtins.int
+    NULL_DEPTH_DB_FIELD_NUMBER: _builtins.int
+    SLOPE_PER_DEG_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """"az", split along x, or "el"."""
+    psl_db: _builtins.float
+    """Against the lower of its two lobes."""
+    null_depth_db: _builtins.float
+    slope_per_deg: _builtins.float
+    """Of difference over sum at the beam, per degree, with both normalised to unit noise."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        psl_db: _builtins.float | None = ...,
+        null_depth_db: _builtins.float = ...,
+        slope_per_deg: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_psl_db", b"_psl_db", "psl_db", b"psl_db"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_psl_db", b"_psl_db", "name", b"name", "null_depth_db", b"null_depth_db", "psl_db", b"psl_db", "slope_per_deg", b"slope_per_deg"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__psl_db: _TypeAlias = _typing.Literal["psl_db"]  # noqa: Y015
+    _WhichOneofArgType__psl_db: _TypeAlias = _typing.Literal["_psl_db", b"_psl_db"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__psl_db) -> _WhichOneofReturnType__psl_db | None: ...
+
+Global___DifferenceBeam: _TypeAlias = DifferenceBeam  # noqa: Y015
 
 @_typing.final
 class CutMetrics(_message.Message):
@@ -412,22 +743,41 @@ class KeepOutLevel(_message.Message):
     LEVEL_DB_FIELD_NUMBER: _builtins.int
     MAX_LEVEL_DB_FIELD_NUMBER: _builtins.int
     DIRECTION_FIELD_NUMBER: _builtins.int
+    BEAM_FIELD_NUMBER: _builtins.int
+    FREQUENCY_RATIO_FIELD_NUMBER: _builtins.int
+    EXCUSED_FRACTION_FIELD_NUMBER: _builtins.int
+    EXCUSED_BEAMS_FIELD_NUMBER: _builtins.int
     level_db: _builtins.float
     max_level_db: _builtins.float
+    frequency_ratio: _builtins.float
+    excused_fraction: _builtins.float
+    """The share of the scan's beams that are excused, and the smallest sector that holds them."""
     @_builtins.property
     def direction(self) -> Global___Direction: ...
+    @_builtins.property
+    def beam(self) -> Global___Direction:
+        """Under a scan or over a band: the beam and frequency that have that level."""
+
+    @_builtins.property
+    def excused_beams(self) -> Global___AzElSector: ...
     def __init__(
         self,
         *,
         level_db: _builtins.float = ...,
         max_level_db: _builtins.float = ...,
         direction: Global___Direction | None = ...,
+        beam: Global___Direction | None = ...,
+        frequency_ratio: _builtins.float | None = ...,
+        excused_fraction: _builtins.float = ...,
+        excused_beams: Global___AzElSector | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["direction", b"direction"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_frequency_ratio", b"_frequency_ratio", "beam", b"beam", "direction", b"direction", "excused_beams", b"excused_beams", "frequency_ratio", b"frequency_ratio"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["direction", b"direction", "level_db", b"level_db", "max_level_db", b"max_level_db"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_frequency_ratio", b"_frequency_ratio", "beam", b"beam", "direction", b"direction", "excused_beams", b"excused_beams", "excused_fraction", b"excused_fraction", "frequency_ratio", b"frequency_ratio", "level_db", b"level_db", "max_level_db", b"max_level_db"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__frequency_ratio: _TypeAlias = _typing.Literal["frequency_ratio"]  # noqa: Y015
+    _WhichOneofArgType__frequency_ratio: _TypeAlias = _typing.Literal["_frequency_ratio", b"_frequency_ratio"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__frequency_ratio) -> _WhichOneofReturnType__frequency_ratio | None: ...
 
 Global___KeepOutLevel: _TypeAlias = KeepOutLevel  # noqa: Y015
 
@@ -442,6 +792,13 @@ class Subarray(_message.Message):
     Z_WL_FIELD_NUMBER: _builtins.int
     AMPLITUDE_FIELD_NUMBER: _builtins.int
     PHASE_DEG_FIELD_NUMBER: _builtins.int
+    SPAN_WL_FIELD_NUMBER: _builtins.int
+    DELAY_PERIODS_FIELD_NUMBER: _builtins.int
+    DELAY_S_FIELD_NUMBER: _builtins.int
+    DIFF_AZ_FIELD_NUMBER: _builtins.int
+    DIFF_EL_FIELD_NUMBER: _builtins.int
+    SHAPE_FIELD_NUMBER: _builtins.int
+    ORIENTATION_FIELD_NUMBER: _builtins.int
     label: _builtins.int
     size: _builtins.int
     """Active elements in it."""
@@ -452,6 +809,19 @@ class Subarray(_message.Message):
     amplitude: _builtins.float
     """The weight on its output; the largest amplitude is 1 unless the caller gave them."""
     phase_deg: _builtins.float
+    span_wl: _builtins.float
+    """The greatest distance between two of its elements."""
+    delay_periods: _builtins.float
+    """For WEIGHTING_DELAY, at the worst beam: its delay beyond the shortest, in periods of the design
+    frequency and, where that is known, in seconds.
+    """
+    delay_s: _builtins.float
+    diff_az: _builtins.float
+    """Monopulse: the weight on its output in each difference beam."""
+    diff_el: _builtins.float
+    shape: _builtins.str
+    """In a tiling: the shape as it was named, and its picture as it lies, rows from the top."""
+    orientation: _builtins.str
     def __init__(
         self,
         *,
@@ -462,11 +832,33 @@ class Subarray(_message.Message):
         z_wl: _builtins.float = ...,
         amplitude: _builtins.float = ...,
         phase_deg: _builtins.float = ...,
+        span_wl: _builtins.float = ...,
+        delay_periods: _builtins.float | None = ...,
+        delay_s: _builtins.float | None = ...,
+        diff_az: _builtins.float | None = ...,
+        diff_el: _builtins.float | None = ...,
+        shape: _builtins.str = ...,
+        orientation: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_delay_periods", b"_delay_periods", "_delay_s", b"_delay_s", "_diff_az", b"_diff_az", "_diff_el", b"_diff_el", "delay_periods", b"delay_periods", "delay_s", b"delay_s", "diff_az", b"diff_az", "diff_el", b"diff_el"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["amplitude", b"amplitude", "label", b"label", "phase_deg", b"phase_deg", "size", b"size", "x_wl", b"x_wl", "y_wl", b"y_wl", "z_wl", b"z_wl"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_delay_periods", b"_delay_periods", "_delay_s", b"_delay_s", "_diff_az", b"_diff_az", "_diff_el", b"_diff_el", "amplitude", b"amplitude", "delay_periods", b"delay_periods", "delay_s", b"delay_s", "diff_az", b"diff_az", "diff_el", b"diff_el", "label", b"label", "orientation", b"orientation", "phase_deg", b"phase_deg", "shape", b"shape", "size", b"size", "span_wl", b"span_wl", "x_wl", b"x_wl", "y_wl", b"y_wl", "z_wl", b"z_wl"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__delay_periods: _TypeAlias = _typing.Literal["delay_periods"]  # noqa: Y015
+    _WhichOneofArgType__delay_periods: _TypeAlias = _typing.Literal["_delay_periods", b"_delay_periods"]  # noqa: Y015
+    _WhichOneofReturnType__delay_s: _TypeAlias = _typing.Literal["delay_s"]  # noqa: Y015
+    _WhichOneofArgType__delay_s: _TypeAlias = _typing.Literal["_delay_s", b"_delay_s"]  # noqa: Y015
+    _WhichOneofReturnType__diff_az: _TypeAlias = _typing.Literal["diff_az"]  # noqa: Y015
+    _WhichOneofArgType__diff_az: _TypeAlias = _typing.Literal["_diff_az", b"_diff_az"]  # noqa: Y015
+    _WhichOneofReturnType__diff_el: _TypeAlias = _typing.Literal["diff_el"]  # noqa: Y015
+    _WhichOneofArgType__diff_el: _TypeAlias = _typing.Literal["_diff_el", b"_diff_el"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__delay_periods) -> _WhichOneofReturnType__delay_periods | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__delay_s) -> _WhichOneofReturnType__delay_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__diff_az) -> _WhichOneofReturnType__diff_az | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__diff_el) -> _WhichOneofReturnType__diff_el | None: ...
 
 Global___Subarray: _TypeAlias = Subarray  # noqa: Y015

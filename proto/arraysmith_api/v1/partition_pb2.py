@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from arraysmith_api.v1 import measure_pb2 as arraysmith__api_dot_v1_dot_measure__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!arraysmith_api/v1/partition.proto\x12\x11\x61rraysmith_api.v1\x1a\x1f\x61rraysmith_api/v1/measure.proto\"\x9b\x02\n\tPartition\x12\x11\n\tsubarrays\x18\x01 \x01(\r\x12\x33\n\x0b\x62\x65\x61mforming\x18\x02 \x01(\x0b\x32\x1e.arraysmith_api.v1.Beamforming\x12\x15\n\x08min_size\x18\x03 \x01(\rH\x01\x88\x01\x01\x12\x15\n\x08max_size\x18\x04 \x01(\rH\x02\x88\x01\x01\x12\x0f\n\x07\x63orners\x18\x05 \x01(\x08\x12\x30\n\x04\x61uto\x18\x14 \x01(\x0b\x32 .arraysmith_api.v1.AutoPartitionH\x00\x12.\n\x02ga\x18\x15 \x01(\x0b\x32 .arraysmith_api.v1.CenterGeneticH\x00\x42\x0b\n\talgorithmB\x0b\n\t_min_sizeB\x0b\n\t_max_size\"1\n\rAutoPartition\x12\x14\n\x07islands\x18\x01 \x01(\rH\x00\x88\x01\x01\x42\n\n\x08_islands\"\x95\x01\n\rCenterGenetic\x12\x17\n\npopulation\x18\x01 \x01(\rH\x00\x88\x01\x01\x12\x1a\n\rmutation_rate\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x1b\n\x0e\x63rossover_rate\x18\x03 \x01(\x01H\x02\x88\x01\x01\x42\r\n\x0b_populationB\x10\n\x0e_mutation_rateB\x11\n\x0f_crossover_rateb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!arraysmith_api/v1/partition.proto\x12\x11\x61rraysmith_api.v1\x1a\x1f\x61rraysmith_api/v1/measure.proto\"\xe8\x02\n\tPartition\x12\x11\n\tsubarrays\x18\x01 \x01(\r\x12\x33\n\x0b\x62\x65\x61mforming\x18\x02 \x01(\x0b\x32\x1e.arraysmith_api.v1.Beamforming\x12\x15\n\x08min_size\x18\x03 \x01(\rH\x01\x88\x01\x01\x12\x15\n\x08max_size\x18\x04 \x01(\rH\x02\x88\x01\x01\x12\x0f\n\x07\x63orners\x18\x05 \x01(\x08\x12\x0e\n\x06shapes\x18\x06 \x03(\t\x12\x11\n\tleave_out\x18\x07 \x01(\x08\x12\x18\n\x0bmax_span_wl\x18\x08 \x01(\x01H\x03\x88\x01\x01\x12\x30\n\x04\x61uto\x18\x14 \x01(\x0b\x32 .arraysmith_api.v1.AutoPartitionH\x00\x12.\n\x02ga\x18\x15 \x01(\x0b\x32 .arraysmith_api.v1.CenterGeneticH\x00\x42\x0b\n\talgorithmB\x0b\n\t_min_sizeB\x0b\n\t_max_sizeB\x0e\n\x0c_max_span_wl\"1\n\rAutoPartition\x12\x14\n\x07islands\x18\x01 \x01(\rH\x00\x88\x01\x01\x42\n\n\x08_islands\"\x95\x01\n\rCenterGenetic\x12\x17\n\npopulation\x18\x01 \x01(\rH\x00\x88\x01\x01\x12\x1a\n\rmutation_rate\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x1b\n\x0e\x63rossover_rate\x18\x03 \x01(\x01H\x02\x88\x01\x01\x42\r\n\x0b_populationB\x10\n\x0e_mutation_rateB\x11\n\x0f_crossover_rateb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,9 +33,9 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'arraysmith_api.v1.partition
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_PARTITION']._serialized_start=90
-  _globals['_PARTITION']._serialized_end=373
-  _globals['_AUTOPARTITION']._serialized_start=375
-  _globals['_AUTOPARTITION']._serialized_end=424
-  _globals['_CENTERGENETIC']._serialized_start=427
-  _globals['_CENTERGENETIC']._serialized_end=576
+  _globals['_PARTITION']._serialized_end=450
+  _globals['_AUTOPARTITION']._serialized_start=452
+  _globals['_AUTOPARTITION']._serialized_end=501
+  _globals['_CENTERGENETIC']._serialized_start=504
+  _globals['_CENTERGENETIC']._serialized_end=653
 # @@protoc_insertion_point(module_scope)

@@ -4,8 +4,10 @@ isort:skip_file
 """
 
 from arraysmith_api.v1 import measure_pb2 as _measure_pb2
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf.internal import containers as _containers
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -28,17 +30,31 @@ class Partition(_message.Message):
     MIN_SIZE_FIELD_NUMBER: _builtins.int
     MAX_SIZE_FIELD_NUMBER: _builtins.int
     CORNERS_FIELD_NUMBER: _builtins.int
+    SHAPES_FIELD_NUMBER: _builtins.int
+    LEAVE_OUT_FIELD_NUMBER: _builtins.int
+    MAX_SPAN_WL_FIELD_NUMBER: _builtins.int
     AUTO_FIELD_NUMBER: _builtins.int
     GA_FIELD_NUMBER: _builtins.int
     subarrays: _builtins.int
+    """May be 0 with `shapes`."""
     min_size: _builtins.int
     """Bounds on the active elements in a subarray."""
     max_size: _builtins.int
     corners: _builtins.bool
     """Elements that touch only at a corner count as connected."""
+    leave_out: _builtins.bool
+    """Where the shapes allow no exact tiling, turn off the fewest elements that do, and do not refuse."""
+    max_span_wl: _builtins.float
+    """The greatest distance between two elements of a subarray."""
     @_builtins.property
     def beamforming(self) -> _measure_pb2.Beamforming:
         """An unspecified weighting means WEIGHTING_MATCHED."""
+
+    @_builtins.property
+    def shapes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Every subarray is one of these, turned or mirrored: "domino", "l3", "l4", or a picture whose rows
+        are split by "/", such as "XXX/X..".
+        """
 
     @_builtins.property
     def auto(self) -> Global___AutoPartition: ...
@@ -52,21 +68,28 @@ class Partition(_message.Message):
         min_size: _builtins.int | None = ...,
         max_size: _builtins.int | None = ...,
         corners: _builtins.bool = ...,
+        shapes: _abc.Iterable[_builtins.str] | None = ...,
+        leave_out: _builtins.bool = ...,
+        max_span_wl: _builtins.float | None = ...,
         auto: Global___AutoPartition | None = ...,
         ga: Global___CenterGenetic | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_size", b"_max_size", "_min_size", b"_min_size", "algorithm", b"algorithm", "auto", b"auto", "beamforming", b"beamforming", "ga", b"ga", "max_size", b"max_size", "min_size", b"min_size"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_size", b"_max_size", "_max_span_wl", b"_max_span_wl", "_min_size", b"_min_size", "algorithm", b"algorithm", "auto", b"auto", "beamforming", b"beamforming", "ga", b"ga", "max_size", b"max_size", "max_span_wl", b"max_span_wl", "min_size", b"min_size"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_size", b"_max_size", "_min_size", b"_min_size", "algorithm", b"algorithm", "auto", b"auto", "beamforming", b"beamforming", "corners", b"corners", "ga", b"ga", "max_size", b"max_size", "min_size", b"min_size", "subarrays", b"subarrays"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_size", b"_max_size", "_max_span_wl", b"_max_span_wl", "_min_size", b"_min_size", "algorithm", b"algorithm", "auto", b"auto", "beamforming", b"beamforming", "corners", b"corners", "ga", b"ga", "leave_out", b"leave_out", "max_size", b"max_size", "max_span_wl", b"max_span_wl", "min_size", b"min_size", "shapes", b"shapes", "subarrays", b"subarrays"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_size: _TypeAlias = _typing.Literal["max_size"]  # noqa: Y015
     _WhichOneofArgType__max_size: _TypeAlias = _typing.Literal["_max_size", b"_max_size"]  # noqa: Y015
+    _WhichOneofReturnType__max_span_wl: _TypeAlias = _typing.Literal["max_span_wl"]  # noqa: Y015
+    _WhichOneofArgType__max_span_wl: _TypeAlias = _typing.Literal["_max_span_wl", b"_max_span_wl"]  # noqa: Y015
     _WhichOneofReturnType__min_size: _TypeAlias = _typing.Literal["min_size"]  # noqa: Y015
     _WhichOneofArgType__min_size: _TypeAlias = _typing.Literal["_min_size", b"_min_size"]  # noqa: Y015
     _WhichOneofReturnType_algorithm: _TypeAlias = _typing.Literal["auto", "ga"]  # noqa: Y015
     _WhichOneofArgType_algorithm: _TypeAlias = _typing.Literal["algorithm", b"algorithm"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_size) -> _WhichOneofReturnType__max_size | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_span_wl) -> _WhichOneofReturnType__max_span_wl | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_size) -> _WhichOneofReturnType__min_size | None: ...
     @_typing.overload

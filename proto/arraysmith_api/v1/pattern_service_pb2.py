@@ -26,7 +26,7 @@ from arraysmith_api.v1 import array_pb2 as arraysmith__api_dot_v1_dot_array__pb2
 from arraysmith_api.v1 import measure_pb2 as arraysmith__api_dot_v1_dot_measure__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\'arraysmith_api/v1/pattern_service.proto\x12\x11\x61rraysmith_api.v1\x1a\x1d\x61rraysmith_api/v1/array.proto\x1a\x1f\x61rraysmith_api/v1/measure.proto\"\xbb\x01\n\x0f\x45valuateRequest\x12\'\n\x05\x61rray\x18\x01 \x01(\x0b\x32\x18.arraysmith_api.v1.Array\x12\x32\n\x07measure\x18\x02 \x01(\x0b\x32!.arraysmith_api.v1.MeasureOptions\x12\x33\n\x0b\x62\x65\x61mforming\x18\x03 \x01(\x0b\x32\x1e.arraysmith_api.v1.Beamforming\x12\x16\n\x0einclude_design\x18\x04 \x01(\x08\"\xbb\x01\n\x10\x45valuateResponse\x12+\n\x07metrics\x18\x01 \x01(\x0b\x32\x1a.arraysmith_api.v1.Metrics\x12)\n\x06\x64\x65sign\x18\x02 \x01(\x0b\x32\x19.arraysmith_api.v1.Design\x12.\n\tsubarrays\x18\x03 \x03(\x0b\x32\x1b.arraysmith_api.v1.Subarray\x12\r\n\x05notes\x18\x04 \x03(\t\x12\x10\n\x08warnings\x18\x05 \x03(\t\"\x88\x02\n\x14StreamPatternRequest\x12\'\n\x05\x61rray\x18\x01 \x01(\x0b\x32\x18.arraysmith_api.v1.Array\x12\x32\n\x07measure\x18\x02 \x01(\x0b\x32!.arraysmith_api.v1.MeasureOptions\x12\x33\n\x0b\x62\x65\x61mforming\x18\x03 \x01(\x0b\x32\x1e.arraysmith_api.v1.Beamforming\x12)\n\x04grid\x18\x04 \x01(\x0b\x32\x19.arraysmith_api.v1.UvGridH\x00\x12\'\n\x04\x63uts\x18\x05 \x01(\x0b\x32\x17.arraysmith_api.v1.CutsH\x00\x42\n\n\x08sampling\"\x18\n\x06UvGrid\x12\x0e\n\x06points\x18\x01 \x01(\r\"\'\n\x04\x43uts\x12\x0f\n\x07phi_deg\x18\x01 \x03(\x01\x12\x0e\n\x06points\x18\x02 \x01(\r\"c\n\x15StreamPatternResponse\x12\x10\n\x08row_axis\x18\x01 \x03(\x01\x12\x13\n\x0b\x63olumn_axis\x18\x02 \x03(\x01\x12\x11\n\tfirst_row\x18\x03 \x01(\r\x12\x10\n\x08level_db\x18\x04 \x03(\x02\"\xc3\x01\n\x15SweepFrequencyRequest\x12\'\n\x05\x61rray\x18\x01 \x01(\x0b\x32\x18.arraysmith_api.v1.Array\x12\x32\n\x07measure\x18\x02 \x01(\x0b\x32!.arraysmith_api.v1.MeasureOptions\x12\x33\n\x0b\x62\x65\x61mforming\x18\x03 \x01(\x0b\x32\x1e.arraysmith_api.v1.Beamforming\x12\x18\n\x10\x66requency_ratios\x18\x04 \x03(\x01\"\xc8\x01\n\x16SweepFrequencyResponse\x12-\n\x06points\x18\x01 \x03(\x0b\x32\x1d.arraysmith_api.v1.SweepPoint\x12\x1f\n\x12grating_lobe_ratio\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12 \n\x13\x64\x65sign_frequency_hz\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\r\n\x05notes\x18\x04 \x03(\tB\x15\n\x13_grating_lobe_ratioB\x16\n\x14_design_frequency_hz\"R\n\nSweepPoint\x12\x17\n\x0f\x66requency_ratio\x18\x01 \x01(\x01\x12+\n\x07metrics\x18\x02 \x01(\x0b\x32\x1a.arraysmith_api.v1.Metrics2\xb2\x02\n\x0ePatternService\x12S\n\x08\x45valuate\x12\".arraysmith_api.v1.EvaluateRequest\x1a#.arraysmith_api.v1.EvaluateResponse\x12\x64\n\rStreamPattern\x12\'.arraysmith_api.v1.StreamPatternRequest\x1a(.arraysmith_api.v1.StreamPatternResponse0\x01\x12\x65\n\x0eSweepFrequency\x12(.arraysmith_api.v1.SweepFrequencyRequest\x1a).arraysmith_api.v1.SweepFrequencyResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\'arraysmith_api/v1/pattern_service.proto\x12\x11\x61rraysmith_api.v1\x1a\x1d\x61rraysmith_api/v1/array.proto\x1a\x1f\x61rraysmith_api/v1/measure.proto\"\xbb\x01\n\x0f\x45valuateRequest\x12\'\n\x05\x61rray\x18\x01 \x01(\x0b\x32\x18.arraysmith_api.v1.Array\x12\x32\n\x07measure\x18\x02 \x01(\x0b\x32!.arraysmith_api.v1.MeasureOptions\x12\x33\n\x0b\x62\x65\x61mforming\x18\x03 \x01(\x0b\x32\x1e.arraysmith_api.v1.Beamforming\x12\x16\n\x0einclude_design\x18\x04 \x01(\x08\"\xef\x01\n\x10\x45valuateResponse\x12+\n\x07metrics\x18\x01 \x01(\x0b\x32\x1a.arraysmith_api.v1.Metrics\x12)\n\x06\x64\x65sign\x18\x02 \x01(\x0b\x32\x19.arraysmith_api.v1.Design\x12.\n\tsubarrays\x18\x03 \x03(\x0b\x32\x1b.arraysmith_api.v1.Subarray\x12\r\n\x05notes\x18\x04 \x03(\t\x12\x10\n\x08warnings\x18\x05 \x03(\t\x12\x32\n\x0eideal_elements\x18\x06 \x01(\x0b\x32\x1a.arraysmith_api.v1.Metrics\"\x9c\x02\n\x14StreamPatternRequest\x12\'\n\x05\x61rray\x18\x01 \x01(\x0b\x32\x18.arraysmith_api.v1.Array\x12\x32\n\x07measure\x18\x02 \x01(\x0b\x32!.arraysmith_api.v1.MeasureOptions\x12\x33\n\x0b\x62\x65\x61mforming\x18\x03 \x01(\x0b\x32\x1e.arraysmith_api.v1.Beamforming\x12)\n\x04grid\x18\x04 \x01(\x0b\x32\x19.arraysmith_api.v1.UvGridH\x00\x12\'\n\x04\x63uts\x18\x05 \x01(\x0b\x32\x17.arraysmith_api.v1.CutsH\x00\x12\x12\n\ndifference\x18\x06 \x01(\tB\n\n\x08sampling\"\x18\n\x06UvGrid\x12\x0e\n\x06points\x18\x01 \x01(\r\"\'\n\x04\x43uts\x12\x0f\n\x07phi_deg\x18\x01 \x03(\x01\x12\x0e\n\x06points\x18\x02 \x01(\r\"t\n\x15StreamPatternResponse\x12\x10\n\x08row_axis\x18\x01 \x03(\x01\x12\x13\n\x0b\x63olumn_axis\x18\x02 \x03(\x01\x12\x11\n\tfirst_row\x18\x03 \x01(\r\x12\x10\n\x08level_db\x18\x04 \x03(\x02\x12\x0f\n\x07mask_db\x18\x05 \x03(\x02\"\xc3\x01\n\x15SweepFrequencyRequest\x12\'\n\x05\x61rray\x18\x01 \x01(\x0b\x32\x18.arraysmith_api.v1.Array\x12\x32\n\x07measure\x18\x02 \x01(\x0b\x32!.arraysmith_api.v1.MeasureOptions\x12\x33\n\x0b\x62\x65\x61mforming\x18\x03 \x01(\x0b\x32\x1e.arraysmith_api.v1.Beamforming\x12\x18\n\x10\x66requency_ratios\x18\x04 \x03(\x01\"\xc8\x01\n\x16SweepFrequencyResponse\x12-\n\x06points\x18\x01 \x03(\x0b\x32\x1d.arraysmith_api.v1.SweepPoint\x12\x1f\n\x12grating_lobe_ratio\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12 \n\x13\x64\x65sign_frequency_hz\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\r\n\x05notes\x18\x04 \x03(\tB\x15\n\x13_grating_lobe_ratioB\x16\n\x14_design_frequency_hz\"R\n\nSweepPoint\x12\x17\n\x0f\x66requency_ratio\x18\x01 \x01(\x01\x12+\n\x07metrics\x18\x02 \x01(\x0b\x32\x1a.arraysmith_api.v1.Metrics\"\xd2\x01\n\x11SweepBeamsRequest\x12\'\n\x05\x61rray\x18\x01 \x01(\x0b\x32\x18.arraysmith_api.v1.Array\x12\x32\n\x07measure\x18\x02 \x01(\x0b\x32!.arraysmith_api.v1.MeasureOptions\x12\x33\n\x0b\x62\x65\x61mforming\x18\x03 \x01(\x0b\x32\x1e.arraysmith_api.v1.Beamforming\x12+\n\x05\x62\x65\x61ms\x18\x04 \x03(\x0b\x32\x1c.arraysmith_api.v1.Direction\"B\n\x12SweepBeamsResponse\x12,\n\x06points\x18\x01 \x03(\x0b\x32\x1c.arraysmith_api.v1.BeamPoint\"\xd4\x01\n\tBeamPoint\x12*\n\x04\x62\x65\x61m\x18\x01 \x01(\x0b\x32\x1c.arraysmith_api.v1.Direction\x12\x13\n\x06psl_db\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x1b\n\x0emask_excess_db\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x0f\n\x07gain_db\x18\x04 \x01(\x01\x12!\n\x14\x61\x63tive_reflection_db\x18\x05 \x01(\x01H\x02\x88\x01\x01\x42\t\n\x07_psl_dbB\x11\n\x0f_mask_excess_dbB\x17\n\x15_active_reflection_db2\x8d\x03\n\x0ePatternService\x12S\n\x08\x45valuate\x12\".arraysmith_api.v1.EvaluateRequest\x1a#.arraysmith_api.v1.EvaluateResponse\x12\x64\n\rStreamPattern\x12\'.arraysmith_api.v1.StreamPatternRequest\x1a(.arraysmith_api.v1.StreamPatternResponse0\x01\x12\x65\n\x0eSweepFrequency\x12(.arraysmith_api.v1.SweepFrequencyRequest\x1a).arraysmith_api.v1.SweepFrequencyResponse\x12Y\n\nSweepBeams\x12$.arraysmith_api.v1.SweepBeamsRequest\x1a%.arraysmith_api.v1.SweepBeamsResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -36,21 +36,27 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_EVALUATEREQUEST']._serialized_start=127
   _globals['_EVALUATEREQUEST']._serialized_end=314
   _globals['_EVALUATERESPONSE']._serialized_start=317
-  _globals['_EVALUATERESPONSE']._serialized_end=504
-  _globals['_STREAMPATTERNREQUEST']._serialized_start=507
-  _globals['_STREAMPATTERNREQUEST']._serialized_end=771
-  _globals['_UVGRID']._serialized_start=773
-  _globals['_UVGRID']._serialized_end=797
-  _globals['_CUTS']._serialized_start=799
-  _globals['_CUTS']._serialized_end=838
-  _globals['_STREAMPATTERNRESPONSE']._serialized_start=840
-  _globals['_STREAMPATTERNRESPONSE']._serialized_end=939
-  _globals['_SWEEPFREQUENCYREQUEST']._serialized_start=942
-  _globals['_SWEEPFREQUENCYREQUEST']._serialized_end=1137
-  _globals['_SWEEPFREQUENCYRESPONSE']._serialized_start=1140
-  _globals['_SWEEPFREQUENCYRESPONSE']._serialized_end=1340
-  _globals['_SWEEPPOINT']._serialized_start=1342
-  _globals['_SWEEPPOINT']._serialized_end=1424
-  _globals['_PATTERNSERVICE']._serialized_start=1427
-  _globals['_PATTERNSERVICE']._serialized_end=1733
+  _globals['_EVALUATERESPONSE']._serialized_end=556
+  _globals['_STREAMPATTERNREQUEST']._serialized_start=559
+  _globals['_STREAMPATTERNREQUEST']._serialized_end=843
+  _globals['_UVGRID']._serialized_start=845
+  _globals['_UVGRID']._serialized_end=869
+  _globals['_CUTS']._serialized_start=871
+  _globals['_CUTS']._serialized_end=910
+  _globals['_STREAMPATTERNRESPONSE']._serialized_start=912
+  _globals['_STREAMPATTERNRESPONSE']._serialized_end=1028
+  _globals['_SWEEPFREQUENCYREQUEST']._serialized_start=1031
+  _globals['_SWEEPFREQUENCYREQUEST']._serialized_end=1226
+  _globals['_SWEEPFREQUENCYRESPONSE']._serialized_start=1229
+  _globals['_SWEEPFREQUENCYRESPONSE']._serialized_end=1429
+  _globals['_SWEEPPOINT']._serialized_start=1431
+  _globals['_SWEEPPOINT']._serialized_end=1513
+  _globals['_SWEEPBEAMSREQUEST']._serialized_start=1516
+  _globals['_SWEEPBEAMSREQUEST']._serialized_end=1726
+  _globals['_SWEEPBEAMSRESPONSE']._serialized_start=1728
+  _globals['_SWEEPBEAMSRESPONSE']._serialized_end=1794
+  _globals['_BEAMPOINT']._serialized_start=1797
+  _globals['_BEAMPOINT']._serialized_end=2009
+  _globals['_PATTERNSERVICE']._serialized_start=2012
+  _globals['_PATTERNSERVICE']._serialized_end=2409
 # @@protoc_insertion_point(module_scope)

@@ -61,6 +61,7 @@ class EvaluateResponse(_message.Message):
     SUBARRAYS_FIELD_NUMBER: _builtins.int
     NOTES_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    IDEAL_ELEMENTS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def metrics(self) -> _measure_pb2.Metrics: ...
     @_builtins.property
@@ -77,6 +78,10 @@ class EvaluateResponse(_message.Message):
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Reasons to distrust the array or the headline figure."""
 
+    @_builtins.property
+    def ideal_elements(self) -> _measure_pb2.Metrics:
+        """With measured, coupled or turned elements: what the same design would claim with ideal ones."""
+
     def __init__(
         self,
         *,
@@ -85,10 +90,11 @@ class EvaluateResponse(_message.Message):
         subarrays: _abc.Iterable[_measure_pb2.Subarray] | None = ...,
         notes: _abc.Iterable[_builtins.str] | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        ideal_elements: _measure_pb2.Metrics | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "metrics", b"metrics"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "ideal_elements", b"ideal_elements", "metrics", b"metrics"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "metrics", b"metrics", "notes", b"notes", "subarrays", b"subarrays", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "ideal_elements", b"ideal_elements", "metrics", b"metrics", "notes", b"notes", "subarrays", b"subarrays", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -96,7 +102,7 @@ Global___EvaluateResponse: _TypeAlias = EvaluateResponse  # noqa: Y015
 
 @_typing.final
 class StreamPatternRequest(_message.Message):
-    """For a scan cone or a cone of digital beams, the pattern is the worst beam's."""
+    """The pattern is that of the worst beam and frequency; with a mask, worst by its excess."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -105,6 +111,9 @@ class StreamPatternRequest(_message.Message):
     BEAMFORMING_FIELD_NUMBER: _builtins.int
     GRID_FIELD_NUMBER: _builtins.int
     CUTS_FIELD_NUMBER: _builtins.int
+    DIFFERENCE_FIELD_NUMBER: _builtins.int
+    difference: _builtins.str
+    """"az" or "el" for that difference beam of a monopulse design, against its lower lobe."""
     @_builtins.property
     def array(self) -> _array_pb2.Array: ...
     @_builtins.property
@@ -123,10 +132,11 @@ class StreamPatternRequest(_message.Message):
         beamforming: _measure_pb2.Beamforming | None = ...,
         grid: Global___UvGrid | None = ...,
         cuts: Global___Cuts | None = ...,
+        difference: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["array", b"array", "beamforming", b"beamforming", "cuts", b"cuts", "grid", b"grid", "measure", b"measure", "sampling", b"sampling"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["array", b"array", "beamforming", b"beamforming", "cuts", b"cuts", "grid", b"grid", "measure", b"measure", "sampling", b"sampling"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["array", b"array", "beamforming", b"beamforming", "cuts", b"cuts", "difference", b"difference", "grid", b"grid", "measure", b"measure", "sampling", b"sampling"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_sampling: _TypeAlias = _typing.Literal["grid", "cuts"]  # noqa: Y015
     _WhichOneofArgType_sampling: _TypeAlias = _typing.Literal["sampling", b"sampling"]  # noqa: Y015
@@ -193,6 +203,7 @@ class StreamPatternResponse(_message.Message):
     COLUMN_AXIS_FIELD_NUMBER: _builtins.int
     FIRST_ROW_FIELD_NUMBER: _builtins.int
     LEVEL_DB_FIELD_NUMBER: _builtins.int
+    MASK_DB_FIELD_NUMBER: _builtins.int
     first_row: _builtins.int
     @_builtins.property
     def row_axis(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
@@ -204,6 +215,10 @@ class StreamPatternResponse(_message.Message):
     def level_db(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Whole rows, relative to the beam; NaN outside visible space."""
 
+    @_builtins.property
+    def mask_db(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """For cuts with a mask: the allowed level at the same points."""
+
     def __init__(
         self,
         *,
@@ -211,10 +226,11 @@ class StreamPatternResponse(_message.Message):
         column_axis: _abc.Iterable[_builtins.float] | None = ...,
         first_row: _builtins.int = ...,
         level_db: _abc.Iterable[_builtins.float] | None = ...,
+        mask_db: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["column_axis", b"column_axis", "first_row", b"first_row", "level_db", b"level_db", "row_axis", b"row_axis"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["column_axis", b"column_axis", "first_row", b"first_row", "level_db", b"level_db", "mask_db", b"mask_db", "row_axis", b"row_axis"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -222,7 +238,9 @@ Global___StreamPatternResponse: _TypeAlias = StreamPatternResponse  # noqa: Y015
 
 @_typing.final
 class SweepFrequencyRequest(_message.Message):
-    """Element phases stay as given; steering follows the frequency, as true time delay does."""
+    """Element phases stay as given; steering follows the frequency, as true time delay does, unless
+    the weighting says otherwise. Each point is one frequency, whatever band the options name.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -316,3 +334,104 @@ class SweepPoint(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___SweepPoint: _TypeAlias = SweepPoint  # noqa: Y015
+
+@_typing.final
+class SweepBeamsRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ARRAY_FIELD_NUMBER: _builtins.int
+    MEASURE_FIELD_NUMBER: _builtins.int
+    BEAMFORMING_FIELD_NUMBER: _builtins.int
+    BEAMS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def array(self) -> _array_pb2.Array: ...
+    @_builtins.property
+    def measure(self) -> _measure_pb2.MeasureOptions: ...
+    @_builtins.property
+    def beamforming(self) -> _measure_pb2.Beamforming: ...
+    @_builtins.property
+    def beams(self) -> _containers.RepeatedCompositeFieldContainer[_measure_pb2.Direction]:
+        """They take the place of the options' own. Empty means beams that cover the options' scan, or
+        with no scan, two lines through the beam.
+        """
+
+    def __init__(
+        self,
+        *,
+        array: _array_pb2.Array | None = ...,
+        measure: _measure_pb2.MeasureOptions | None = ...,
+        beamforming: _measure_pb2.Beamforming | None = ...,
+        beams: _abc.Iterable[_measure_pb2.Direction] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["array", b"array", "beamforming", b"beamforming", "measure", b"measure"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["array", b"array", "beamforming", b"beamforming", "beams", b"beams", "measure", b"measure"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SweepBeamsRequest: _TypeAlias = SweepBeamsRequest  # noqa: Y015
+
+@_typing.final
+class SweepBeamsResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POINTS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def points(self) -> _containers.RepeatedCompositeFieldContainer[Global___BeamPoint]: ...
+    def __init__(
+        self,
+        *,
+        points: _abc.Iterable[Global___BeamPoint] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["points", b"points"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SweepBeamsResponse: _TypeAlias = SweepBeamsResponse  # noqa: Y015
+
+@_typing.final
+class BeamPoint(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BEAM_FIELD_NUMBER: _builtins.int
+    PSL_DB_FIELD_NUMBER: _builtins.int
+    MASK_EXCESS_DB_FIELD_NUMBER: _builtins.int
+    GAIN_DB_FIELD_NUMBER: _builtins.int
+    ACTIVE_REFLECTION_DB_FIELD_NUMBER: _builtins.int
+    psl_db: _builtins.float
+    mask_excess_db: _builtins.float
+    gain_db: _builtins.float
+    """At the design frequency, relative to the broadside beam."""
+    active_reflection_db: _builtins.float
+    """Of the worst port."""
+    @_builtins.property
+    def beam(self) -> _measure_pb2.Direction: ...
+    def __init__(
+        self,
+        *,
+        beam: _measure_pb2.Direction | None = ...,
+        psl_db: _builtins.float | None = ...,
+        mask_excess_db: _builtins.float | None = ...,
+        gain_db: _builtins.float = ...,
+        active_reflection_db: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_active_reflection_db", b"_active_reflection_db", "_mask_excess_db", b"_mask_excess_db", "_psl_db", b"_psl_db", "active_reflection_db", b"active_reflection_db", "beam", b"beam", "mask_excess_db", b"mask_excess_db", "psl_db", b"psl_db"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_active_reflection_db", b"_active_reflection_db", "_mask_excess_db", b"_mask_excess_db", "_psl_db", b"_psl_db", "active_reflection_db", b"active_reflection_db", "beam", b"beam", "gain_db", b"gain_db", "mask_excess_db", b"mask_excess_db", "psl_db", b"psl_db"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__active_reflection_db: _TypeAlias = _typing.Literal["active_reflection_db"]  # noqa: Y015
+    _WhichOneofArgType__active_reflection_db: _TypeAlias = _typing.Literal["_active_reflection_db", b"_active_reflection_db"]  # noqa: Y015
+    _WhichOneofReturnType__mask_excess_db: _TypeAlias = _typing.Literal["mask_excess_db"]  # noqa: Y015
+    _WhichOneofArgType__mask_excess_db: _TypeAlias = _typing.Literal["_mask_excess_db", b"_mask_excess_db"]  # noqa: Y015
+    _WhichOneofReturnType__psl_db: _TypeAlias = _typing.Literal["psl_db"]  # noqa: Y015
+    _WhichOneofArgType__psl_db: _TypeAlias = _typing.Literal["_psl_db", b"_psl_db"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__active_reflection_db) -> _WhichOneofReturnType__active_reflection_db | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__mask_excess_db) -> _WhichOneofReturnType__mask_excess_db | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__psl_db) -> _WhichOneofReturnType__psl_db | None: ...
+
+Global___BeamPoint: _TypeAlias = BeamPoint  # noqa: Y015

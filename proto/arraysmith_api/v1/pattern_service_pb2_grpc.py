@@ -50,6 +50,11 @@ class PatternServiceStub:
                 request_serializer=arraysmith__api_dot_v1_dot_pattern__service__pb2.SweepFrequencyRequest.SerializeToString,
                 response_deserializer=arraysmith__api_dot_v1_dot_pattern__service__pb2.SweepFrequencyResponse.FromString,
                 _registered_method=True)
+        self.SweepBeams = channel.unary_unary(
+                '/arraysmith_api.v1.PatternService/SweepBeams',
+                request_serializer=arraysmith__api_dot_v1_dot_pattern__service__pb2.SweepBeamsRequest.SerializeToString,
+                response_deserializer=arraysmith__api_dot_v1_dot_pattern__service__pb2.SweepBeamsResponse.FromString,
+                _registered_method=True)
 
 
 class PatternServiceServicer:
@@ -76,6 +81,13 @@ class PatternServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def SweepBeams(self, request, context):
+        """The level, gain and active reflection of each of many beams, at its worst frequency.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_PatternServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -93,6 +105,11 @@ def add_PatternServiceServicer_to_server(servicer, server):
                     servicer.SweepFrequency,
                     request_deserializer=arraysmith__api_dot_v1_dot_pattern__service__pb2.SweepFrequencyRequest.FromString,
                     response_serializer=arraysmith__api_dot_v1_dot_pattern__service__pb2.SweepFrequencyResponse.SerializeToString,
+            ),
+            'SweepBeams': grpc.unary_unary_rpc_method_handler(
+                    servicer.SweepBeams,
+                    request_deserializer=arraysmith__api_dot_v1_dot_pattern__service__pb2.SweepBeamsRequest.FromString,
+                    response_serializer=arraysmith__api_dot_v1_dot_pattern__service__pb2.SweepBeamsResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -177,6 +194,33 @@ class PatternService:
             '/arraysmith_api.v1.PatternService/SweepFrequency',
             arraysmith__api_dot_v1_dot_pattern__service__pb2.SweepFrequencyRequest.SerializeToString,
             arraysmith__api_dot_v1_dot_pattern__service__pb2.SweepFrequencyResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SweepBeams(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/arraysmith_api.v1.PatternService/SweepBeams',
+            arraysmith__api_dot_v1_dot_pattern__service__pb2.SweepBeamsRequest.SerializeToString,
+            arraysmith__api_dot_v1_dot_pattern__service__pb2.SweepBeamsResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -26,66 +26,71 @@ from arraysmith_api.v1 import array_pb2 as arraysmith__api_dot_v1_dot_array__pb2
 from arraysmith_api.v1 import measure_pb2 as arraysmith__api_dot_v1_dot_measure__pb2
 from arraysmith_api.v1 import partition_pb2 as arraysmith__api_dot_v1_dot_partition__pb2
 from arraysmith_api.v1 import thinning_pb2 as arraysmith__api_dot_v1_dot_thinning__pb2
+from arraysmith_api.v1 import tolerance_pb2 as arraysmith__api_dot_v1_dot_tolerance__pb2
+from arraysmith_api.v1 import tradeoff_pb2 as arraysmith__api_dot_v1_dot_tradeoff__pb2
+from arraysmith_api.v1 import weights_pb2 as arraysmith__api_dot_v1_dot_weights__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\'arraysmith_api/v1/session_service.proto\x12\x11\x61rraysmith_api.v1\x1a\x1d\x61rraysmith_api/v1/array.proto\x1a\x1f\x61rraysmith_api/v1/measure.proto\x1a!arraysmith_api/v1/partition.proto\x1a arraysmith_api/v1/thinning.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x9d\x02\n\x0bSessionSpec\x12\'\n\x05\x61rray\x18\x01 \x01(\x0b\x32\x18.arraysmith_api.v1.Array\x12\x32\n\x07measure\x18\x02 \x01(\x0b\x32!.arraysmith_api.v1.MeasureOptions\x12)\n\x06\x62udget\x18\x03 \x01(\x0b\x32\x19.arraysmith_api.v1.Budget\x12\x11\n\x04seed\x18\x04 \x01(\rH\x01\x88\x01\x01\x12/\n\x08thinning\x18\n \x01(\x0b\x32\x1b.arraysmith_api.v1.ThinningH\x00\x12\x31\n\tpartition\x18\x0b \x01(\x0b\x32\x1c.arraysmith_api.v1.PartitionH\x00\x42\x06\n\x04taskB\x07\n\x05_seed\"\x80\x01\n\x06\x42udget\x12\x13\n\x06time_s\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0bgenerations\x18\x02 \x01(\rH\x01\x88\x01\x01\x12\x1a\n\rtarget_psl_db\x18\x03 \x01(\x01H\x02\x88\x01\x01\x42\t\n\x07_time_sB\x0e\n\x0c_generationsB\x10\n\x0e_target_psl_db\"\xf2\x02\n\x07Session\x12\n\n\x02id\x18\x01 \x01(\t\x12.\n\x05state\x18\x02 \x01(\x0e\x32\x1f.arraysmith_api.v1.SessionState\x12\x0c\n\x04task\x18\x03 \x01(\t\x12\x11\n\talgorithm\x18\x04 \x01(\t\x12\x10\n\x08\x65lements\x18\x05 \x01(\r\x12\r\n\x05label\x18\x06 \x01(\t\x12/\n\x0b\x63reate_time\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65nd_time\x18\x08 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12-\n\x08progress\x18\t \x01(\x0b\x32\x1b.arraysmith_api.v1.Progress\x12\r\n\x05\x65rror\x18\n \x01(\t\x12\x12\n\nhas_result\x18\x0b \x01(\x08\x12)\n\x06\x62udget\x18\x0c \x01(\x0b\x32\x19.arraysmith_api.v1.Budget\x12\r\n\x05notes\x18\r \x03(\t\"\xbe\x01\n\x08Progress\x12\x12\n\ngeneration\x18\x01 \x01(\r\x12\x14\n\x0c\x62\x65st_fitness\x18\x02 \x01(\x01\x12\x14\n\x0cmean_fitness\x18\x03 \x01(\x01\x12\x18\n\x0b\x62\x65st_psl_db\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x0e\n\x06\x61\x63tive\x18\x05 \x01(\r\x12\x13\n\x0b\x65valuations\x18\x06 \x01(\x04\x12\x11\n\telapsed_s\x18\x07 \x01(\x01\x12\x10\n\x08\x66\x65\x61sible\x18\x08 \x01(\x08\x42\x0e\n\x0c_best_psl_db\"\xd5\x03\n\x06Result\x12)\n\x06\x64\x65sign\x18\x01 \x01(\x0b\x32\x19.arraysmith_api.v1.Design\x12+\n\x07metrics\x18\x02 \x01(\x0b\x32\x1a.arraysmith_api.v1.Metrics\x12.\n\tbaselines\x18\x03 \x03(\x0b\x32\x1b.arraysmith_api.v1.Baseline\x12.\n\tsubarrays\x18\x04 \x03(\x0b\x32\x1b.arraysmith_api.v1.Subarray\x12,\n\x04spec\x18\x05 \x01(\x0b\x32\x1e.arraysmith_api.v1.SessionSpec\x12-\n\x08progress\x18\x06 \x01(\x0b\x32\x1b.arraysmith_api.v1.Progress\x12\x32\n\x0bstop_reason\x18\x07 \x01(\x0e\x32\x1d.arraysmith_api.v1.StopReason\x12\x33\n\x0cunmet_limits\x18\x08 \x03(\x0b\x32\x1d.arraysmith_api.v1.UnmetLimit\x12\x1a\n\rmethod_psl_db\x18\t \x01(\x01H\x00\x88\x01\x01\x12\r\n\x05notes\x18\n \x03(\t\x12\x10\n\x08warnings\x18\x0b \x03(\tB\x10\n\x0e_method_psl_db\"E\n\x08\x42\x61seline\x12\x0c\n\x04name\x18\x01 \x01(\t\x12+\n\x07metrics\x18\x02 \x01(\x0b\x32\x1a.arraysmith_api.v1.Metrics\"K\n\nUnmetLimit\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05limit\x18\x02 \x01(\x01\x12\x14\n\x07reached\x18\x03 \x01(\x01H\x00\x88\x01\x01\x42\n\n\x08_reached\"g\n\x14\x43reateSessionRequest\x12,\n\x04spec\x18\x01 \x01(\x0b\x32\x1e.arraysmith_api.v1.SessionSpec\x12\x12\n\nrequest_id\x18\x02 \x01(\t\x12\r\n\x05label\x18\x03 \x01(\t\"D\n\x15\x43reateSessionResponse\x12+\n\x07session\x18\x01 \x01(\x0b\x32\x1a.arraysmith_api.v1.Session\"\x1f\n\x11GetSessionRequest\x12\n\n\x02id\x18\x01 \x01(\t\"A\n\x12GetSessionResponse\x12+\n\x07session\x18\x01 \x01(\x0b\x32\x1a.arraysmith_api.v1.Session\"l\n\x13ListSessionsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\r\x12\x12\n\npage_token\x18\x02 \x01(\t\x12.\n\x05state\x18\x03 \x01(\x0e\x32\x1f.arraysmith_api.v1.SessionState\"]\n\x14ListSessionsResponse\x12,\n\x08sessions\x18\x01 \x03(\x0b\x32\x1a.arraysmith_api.v1.Session\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\":\n\x13WatchSessionRequest\x12\n\n\x02id\x18\x01 \x01(\t\x12\x17\n\x0f\x66rom_generation\x18\x02 \x01(\r\"}\n\x14WatchSessionResponse\x12/\n\x08progress\x18\x01 \x01(\x0b\x32\x1b.arraysmith_api.v1.ProgressH\x00\x12+\n\x05\x65nded\x18\x02 \x01(\x0b\x32\x1a.arraysmith_api.v1.SessionH\x00\x42\x07\n\x05\x65vent\"\"\n\x14\x43\x61ncelSessionRequest\x12\n\n\x02id\x18\x01 \x01(\t\"D\n\x15\x43\x61ncelSessionResponse\x12+\n\x07session\x18\x01 \x01(\x0b\x32\x1a.arraysmith_api.v1.Session\"\"\n\x14\x44\x65leteSessionRequest\x12\n\n\x02id\x18\x01 \x01(\t\"\x17\n\x15\x44\x65leteSessionResponse\"\x1e\n\x10GetResultRequest\x12\n\n\x02id\x18\x01 \x01(\t\">\n\x11GetResultResponse\x12)\n\x06result\x18\x01 \x01(\x0b\x32\x19.arraysmith_api.v1.Result\"B\n\x14PruneSessionsRequest\x12\x19\n\x0colder_than_s\x18\x01 \x01(\x01H\x00\x88\x01\x01\x42\x0f\n\r_older_than_s\"(\n\x15PruneSessionsResponse\x12\x0f\n\x07\x64\x65leted\x18\x01 \x01(\r*\xb6\x01\n\x0cSessionState\x12\x1d\n\x19SESSION_STATE_UNSPECIFIED\x10\x00\x12\x18\n\x14SESSION_STATE_QUEUED\x10\x01\x12\x19\n\x15SESSION_STATE_RUNNING\x10\x02\x12\x1b\n\x17SESSION_STATE_COMPLETED\x10\x03\x12\x1b\n\x17SESSION_STATE_CANCELLED\x10\x04\x12\x18\n\x14SESSION_STATE_FAILED\x10\x05*\xaa\x01\n\nStopReason\x12\x1b\n\x17STOP_REASON_UNSPECIFIED\x10\x00\x12\x14\n\x10STOP_REASON_TIME\x10\x01\x12\x1b\n\x17STOP_REASON_GENERATIONS\x10\x02\x12\x16\n\x12STOP_REASON_TARGET\x10\x03\x12\x19\n\x15STOP_REASON_CANCELLED\x10\x04\x12\x19\n\x15STOP_REASON_EXHAUSTED\x10\x05\x32\x97\x06\n\x0eSessionService\x12\x62\n\rCreateSession\x12\'.arraysmith_api.v1.CreateSessionRequest\x1a(.arraysmith_api.v1.CreateSessionResponse\x12Y\n\nGetSession\x12$.arraysmith_api.v1.GetSessionRequest\x1a%.arraysmith_api.v1.GetSessionResponse\x12_\n\x0cListSessions\x12&.arraysmith_api.v1.ListSessionsRequest\x1a\'.arraysmith_api.v1.ListSessionsResponse\x12\x61\n\x0cWatchSession\x12&.arraysmith_api.v1.WatchSessionRequest\x1a\'.arraysmith_api.v1.WatchSessionResponse0\x01\x12\x62\n\rCancelSession\x12\'.arraysmith_api.v1.CancelSessionRequest\x1a(.arraysmith_api.v1.CancelSessionResponse\x12\x62\n\rDeleteSession\x12\'.arraysmith_api.v1.DeleteSessionRequest\x1a(.arraysmith_api.v1.DeleteSessionResponse\x12V\n\tGetResult\x12#.arraysmith_api.v1.GetResultRequest\x1a$.arraysmith_api.v1.GetResultResponse\x12\x62\n\rPruneSessions\x12\'.arraysmith_api.v1.PruneSessionsRequest\x1a(.arraysmith_api.v1.PruneSessionsResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\'arraysmith_api/v1/session_service.proto\x12\x11\x61rraysmith_api.v1\x1a\x1d\x61rraysmith_api/v1/array.proto\x1a\x1f\x61rraysmith_api/v1/measure.proto\x1a!arraysmith_api/v1/partition.proto\x1a arraysmith_api/v1/thinning.proto\x1a!arraysmith_api/v1/tolerance.proto\x1a arraysmith_api/v1/tradeoff.proto\x1a\x1f\x61rraysmith_api/v1/weights.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xb0\x03\n\x0bSessionSpec\x12\'\n\x05\x61rray\x18\x01 \x01(\x0b\x32\x18.arraysmith_api.v1.Array\x12\x32\n\x07measure\x18\x02 \x01(\x0b\x32!.arraysmith_api.v1.MeasureOptions\x12)\n\x06\x62udget\x18\x03 \x01(\x0b\x32\x19.arraysmith_api.v1.Budget\x12\x11\n\x04seed\x18\x04 \x01(\rH\x01\x88\x01\x01\x12/\n\x08thinning\x18\n \x01(\x0b\x32\x1b.arraysmith_api.v1.ThinningH\x00\x12\x31\n\tpartition\x18\x0b \x01(\x0b\x32\x1c.arraysmith_api.v1.PartitionH\x00\x12-\n\x07weights\x18\x0c \x01(\x0b\x32\x1a.arraysmith_api.v1.WeightsH\x00\x12\x31\n\ttolerance\x18\r \x01(\x0b\x32\x1c.arraysmith_api.v1.ToleranceH\x00\x12/\n\x08tradeoff\x18\x0e \x01(\x0b\x32\x1b.arraysmith_api.v1.TradeoffH\x00\x42\x06\n\x04taskB\x07\n\x05_seed\"\x80\x01\n\x06\x42udget\x12\x13\n\x06time_s\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0bgenerations\x18\x02 \x01(\rH\x01\x88\x01\x01\x12\x1a\n\rtarget_psl_db\x18\x03 \x01(\x01H\x02\x88\x01\x01\x42\t\n\x07_time_sB\x0e\n\x0c_generationsB\x10\n\x0e_target_psl_db\"\xf2\x02\n\x07Session\x12\n\n\x02id\x18\x01 \x01(\t\x12.\n\x05state\x18\x02 \x01(\x0e\x32\x1f.arraysmith_api.v1.SessionState\x12\x0c\n\x04task\x18\x03 \x01(\t\x12\x11\n\talgorithm\x18\x04 \x01(\t\x12\x10\n\x08\x65lements\x18\x05 \x01(\r\x12\r\n\x05label\x18\x06 \x01(\t\x12/\n\x0b\x63reate_time\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65nd_time\x18\x08 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12-\n\x08progress\x18\t \x01(\x0b\x32\x1b.arraysmith_api.v1.Progress\x12\r\n\x05\x65rror\x18\n \x01(\t\x12\x12\n\nhas_result\x18\x0b \x01(\x08\x12)\n\x06\x62udget\x18\x0c \x01(\x0b\x32\x19.arraysmith_api.v1.Budget\x12\r\n\x05notes\x18\r \x03(\t\"\xe2\x01\n\x08Progress\x12\x12\n\ngeneration\x18\x01 \x01(\r\x12\x14\n\x0c\x62\x65st_fitness\x18\x02 \x01(\x01\x12\x14\n\x0cmean_fitness\x18\x03 \x01(\x01\x12\x18\n\x0b\x62\x65st_psl_db\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x0e\n\x06\x61\x63tive\x18\x05 \x01(\r\x12\x13\n\x0b\x65valuations\x18\x06 \x01(\x04\x12\x11\n\telapsed_s\x18\x07 \x01(\x01\x12\x10\n\x08\x66\x65\x61sible\x18\x08 \x01(\x08\x12\x15\n\x08\x62ound_db\x18\t \x01(\x01H\x01\x88\x01\x01\x42\x0e\n\x0c_best_psl_dbB\x0b\n\t_bound_db\"\x94\x05\n\x06Result\x12)\n\x06\x64\x65sign\x18\x01 \x01(\x0b\x32\x19.arraysmith_api.v1.Design\x12+\n\x07metrics\x18\x02 \x01(\x0b\x32\x1a.arraysmith_api.v1.Metrics\x12.\n\tbaselines\x18\x03 \x03(\x0b\x32\x1b.arraysmith_api.v1.Baseline\x12.\n\tsubarrays\x18\x04 \x03(\x0b\x32\x1b.arraysmith_api.v1.Subarray\x12,\n\x04spec\x18\x05 \x01(\x0b\x32\x1e.arraysmith_api.v1.SessionSpec\x12-\n\x08progress\x18\x06 \x01(\x0b\x32\x1b.arraysmith_api.v1.Progress\x12\x32\n\x0bstop_reason\x18\x07 \x01(\x0e\x32\x1d.arraysmith_api.v1.StopReason\x12\x33\n\x0cunmet_limits\x18\x08 \x03(\x0b\x32\x1d.arraysmith_api.v1.UnmetLimit\x12\x1a\n\rmethod_psl_db\x18\t \x01(\x01H\x00\x88\x01\x01\x12\r\n\x05notes\x18\n \x03(\t\x12\x10\n\x08warnings\x18\x0b \x03(\t\x12\x30\n\x07outside\x18\x0c \x03(\x0b\x32\x1f.arraysmith_api.v1.OutsideLevel\x12\x15\n\x08\x62ound_db\x18\r \x01(\x01H\x01\x88\x01\x01\x12\x35\n\ttolerance\x18\x0e \x01(\x0b\x32\".arraysmith_api.v1.ToleranceResult\x12\x30\n\x06points\x18\x0f \x03(\x0b\x32 .arraysmith_api.v1.TradeoffPointB\x10\n\x0e_method_psl_dbB\x0b\n\t_bound_db\"\x8e\x01\n\x0cOutsideLevel\x12\x18\n\x0bsteered_deg\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x1e\n\x11\x66requency_percent\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x13\n\x06psl_db\x18\x03 \x01(\x01H\x02\x88\x01\x01\x42\x0e\n\x0c_steered_degB\x14\n\x12_frequency_percentB\t\n\x07_psl_db\"E\n\x08\x42\x61seline\x12\x0c\n\x04name\x18\x01 \x01(\t\x12+\n\x07metrics\x18\x02 \x01(\x0b\x32\x1a.arraysmith_api.v1.Metrics\"K\n\nUnmetLimit\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05limit\x18\x02 \x01(\x01\x12\x14\n\x07reached\x18\x03 \x01(\x01H\x00\x88\x01\x01\x42\n\n\x08_reached\"g\n\x14\x43reateSessionRequest\x12,\n\x04spec\x18\x01 \x01(\x0b\x32\x1e.arraysmith_api.v1.SessionSpec\x12\x12\n\nrequest_id\x18\x02 \x01(\t\x12\r\n\x05label\x18\x03 \x01(\t\"D\n\x15\x43reateSessionResponse\x12+\n\x07session\x18\x01 \x01(\x0b\x32\x1a.arraysmith_api.v1.Session\"\x1f\n\x11GetSessionRequest\x12\n\n\x02id\x18\x01 \x01(\t\"A\n\x12GetSessionResponse\x12+\n\x07session\x18\x01 \x01(\x0b\x32\x1a.arraysmith_api.v1.Session\"l\n\x13ListSessionsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\r\x12\x12\n\npage_token\x18\x02 \x01(\t\x12.\n\x05state\x18\x03 \x01(\x0e\x32\x1f.arraysmith_api.v1.SessionState\"]\n\x14ListSessionsResponse\x12,\n\x08sessions\x18\x01 \x03(\x0b\x32\x1a.arraysmith_api.v1.Session\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\":\n\x13WatchSessionRequest\x12\n\n\x02id\x18\x01 \x01(\t\x12\x17\n\x0f\x66rom_generation\x18\x02 \x01(\r\"}\n\x14WatchSessionResponse\x12/\n\x08progress\x18\x01 \x01(\x0b\x32\x1b.arraysmith_api.v1.ProgressH\x00\x12+\n\x05\x65nded\x18\x02 \x01(\x0b\x32\x1a.arraysmith_api.v1.SessionH\x00\x42\x07\n\x05\x65vent\"\"\n\x14\x43\x61ncelSessionRequest\x12\n\n\x02id\x18\x01 \x01(\t\"D\n\x15\x43\x61ncelSessionResponse\x12+\n\x07session\x18\x01 \x01(\x0b\x32\x1a.arraysmith_api.v1.Session\"\"\n\x14\x44\x65leteSessionRequest\x12\n\n\x02id\x18\x01 \x01(\t\"\x17\n\x15\x44\x65leteSessionResponse\"\x1e\n\x10GetResultRequest\x12\n\n\x02id\x18\x01 \x01(\t\">\n\x11GetResultResponse\x12)\n\x06result\x18\x01 \x01(\x0b\x32\x19.arraysmith_api.v1.Result\"B\n\x14PruneSessionsRequest\x12\x19\n\x0colder_than_s\x18\x01 \x01(\x01H\x00\x88\x01\x01\x42\x0f\n\r_older_than_s\"(\n\x15PruneSessionsResponse\x12\x0f\n\x07\x64\x65leted\x18\x01 \x01(\r*\xb6\x01\n\x0cSessionState\x12\x1d\n\x19SESSION_STATE_UNSPECIFIED\x10\x00\x12\x18\n\x14SESSION_STATE_QUEUED\x10\x01\x12\x19\n\x15SESSION_STATE_RUNNING\x10\x02\x12\x1b\n\x17SESSION_STATE_COMPLETED\x10\x03\x12\x1b\n\x17SESSION_STATE_CANCELLED\x10\x04\x12\x18\n\x14SESSION_STATE_FAILED\x10\x05*\xdc\x01\n\nStopReason\x12\x1b\n\x17STOP_REASON_UNSPECIFIED\x10\x00\x12\x14\n\x10STOP_REASON_TIME\x10\x01\x12\x1b\n\x17STOP_REASON_GENERATIONS\x10\x02\x12\x16\n\x12STOP_REASON_TARGET\x10\x03\x12\x19\n\x15STOP_REASON_CANCELLED\x10\x04\x12\x19\n\x15STOP_REASON_EXHAUSTED\x10\x05\x12\x18\n\x14STOP_REASON_FINISHED\x10\x06\x12\x16\n\x12STOP_REASON_FAILED\x10\x07\x32\x97\x06\n\x0eSessionService\x12\x62\n\rCreateSession\x12\'.arraysmith_api.v1.CreateSessionRequest\x1a(.arraysmith_api.v1.CreateSessionResponse\x12Y\n\nGetSession\x12$.arraysmith_api.v1.GetSessionRequest\x1a%.arraysmith_api.v1.GetSessionResponse\x12_\n\x0cListSessions\x12&.arraysmith_api.v1.ListSessionsRequest\x1a\'.arraysmith_api.v1.ListSessionsResponse\x12\x61\n\x0cWatchSession\x12&.arraysmith_api.v1.WatchSessionRequest\x1a\'.arraysmith_api.v1.WatchSessionResponse0\x01\x12\x62\n\rCancelSession\x12\'.arraysmith_api.v1.CancelSessionRequest\x1a(.arraysmith_api.v1.CancelSessionResponse\x12\x62\n\rDeleteSession\x12\'.arraysmith_api.v1.DeleteSessionRequest\x1a(.arraysmith_api.v1.DeleteSessionResponse\x12V\n\tGetResult\x12#.arraysmith_api.v1.GetResultRequest\x1a$.arraysmith_api.v1.GetResultResponse\x12\x62\n\rPruneSessions\x12\'.arraysmith_api.v1.PruneSessionsRequest\x1a(.arraysmith_api.v1.PruneSessionsResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'arraysmith_api.v1.session_service_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_SESSIONSTATE']._serialized_start=2874
-  _globals['_SESSIONSTATE']._serialized_end=3056
-  _globals['_STOPREASON']._serialized_start=3059
-  _globals['_STOPREASON']._serialized_end=3229
-  _globals['_SESSIONSPEC']._serialized_start=229
-  _globals['_SESSIONSPEC']._serialized_end=514
-  _globals['_BUDGET']._serialized_start=517
-  _globals['_BUDGET']._serialized_end=645
-  _globals['_SESSION']._serialized_start=648
-  _globals['_SESSION']._serialized_end=1018
-  _globals['_PROGRESS']._serialized_start=1021
-  _globals['_PROGRESS']._serialized_end=1211
-  _globals['_RESULT']._serialized_start=1214
-  _globals['_RESULT']._serialized_end=1683
-  _globals['_BASELINE']._serialized_start=1685
-  _globals['_BASELINE']._serialized_end=1754
-  _globals['_UNMETLIMIT']._serialized_start=1756
-  _globals['_UNMETLIMIT']._serialized_end=1831
-  _globals['_CREATESESSIONREQUEST']._serialized_start=1833
-  _globals['_CREATESESSIONREQUEST']._serialized_end=1936
-  _globals['_CREATESESSIONRESPONSE']._serialized_start=1938
-  _globals['_CREATESESSIONRESPONSE']._serialized_end=2006
-  _globals['_GETSESSIONREQUEST']._serialized_start=2008
-  _globals['_GETSESSIONREQUEST']._serialized_end=2039
-  _globals['_GETSESSIONRESPONSE']._serialized_start=2041
-  _globals['_GETSESSIONRESPONSE']._serialized_end=2106
-  _globals['_LISTSESSIONSREQUEST']._serialized_start=2108
-  _globals['_LISTSESSIONSREQUEST']._serialized_end=2216
-  _globals['_LISTSESSIONSRESPONSE']._serialized_start=2218
-  _globals['_LISTSESSIONSRESPONSE']._serialized_end=2311
-  _globals['_WATCHSESSIONREQUEST']._serialized_start=2313
-  _globals['_WATCHSESSIONREQUEST']._serialized_end=2371
-  _globals['_WATCHSESSIONRESPONSE']._serialized_start=2373
-  _globals['_WATCHSESSIONRESPONSE']._serialized_end=2498
-  _globals['_CANCELSESSIONREQUEST']._serialized_start=2500
-  _globals['_CANCELSESSIONREQUEST']._serialized_end=2534
-  _globals['_CANCELSESSIONRESPONSE']._serialized_start=2536
-  _globals['_CANCELSESSIONRESPONSE']._serialized_end=2604
-  _globals['_DELETESESSIONREQUEST']._serialized_start=2606
-  _globals['_DELETESESSIONREQUEST']._serialized_end=2640
-  _globals['_DELETESESSIONRESPONSE']._serialized_start=2642
-  _globals['_DELETESESSIONRESPONSE']._serialized_end=2665
-  _globals['_GETRESULTREQUEST']._serialized_start=2667
-  _globals['_GETRESULTREQUEST']._serialized_end=2697
-  _globals['_GETRESULTRESPONSE']._serialized_start=2699
-  _globals['_GETRESULTRESPONSE']._serialized_end=2761
-  _globals['_PRUNESESSIONSREQUEST']._serialized_start=2763
-  _globals['_PRUNESESSIONSREQUEST']._serialized_end=2829
-  _globals['_PRUNESESSIONSRESPONSE']._serialized_start=2831
-  _globals['_PRUNESESSIONSRESPONSE']._serialized_end=2871
-  _globals['_SESSIONSERVICE']._serialized_start=3232
-  _globals['_SESSIONSERVICE']._serialized_end=4023
+  _globals['_SESSIONSTATE']._serialized_start=3495
+  _globals['_SESSIONSTATE']._serialized_end=3677
+  _globals['_STOPREASON']._serialized_start=3680
+  _globals['_STOPREASON']._serialized_end=3900
+  _globals['_SESSIONSPEC']._serialized_start=331
+  _globals['_SESSIONSPEC']._serialized_end=763
+  _globals['_BUDGET']._serialized_start=766
+  _globals['_BUDGET']._serialized_end=894
+  _globals['_SESSION']._serialized_start=897
+  _globals['_SESSION']._serialized_end=1267
+  _globals['_PROGRESS']._serialized_start=1270
+  _globals['_PROGRESS']._serialized_end=1496
+  _globals['_RESULT']._serialized_start=1499
+  _globals['_RESULT']._serialized_end=2159
+  _globals['_OUTSIDELEVEL']._serialized_start=2162
+  _globals['_OUTSIDELEVEL']._serialized_end=2304
+  _globals['_BASELINE']._serialized_start=2306
+  _globals['_BASELINE']._serialized_end=2375
+  _globals['_UNMETLIMIT']._serialized_start=2377
+  _globals['_UNMETLIMIT']._serialized_end=2452
+  _globals['_CREATESESSIONREQUEST']._serialized_start=2454
+  _globals['_CREATESESSIONREQUEST']._serialized_end=2557
+  _globals['_CREATESESSIONRESPONSE']._serialized_start=2559
+  _globals['_CREATESESSIONRESPONSE']._serialized_end=2627
+  _globals['_GETSESSIONREQUEST']._serialized_start=2629
+  _globals['_GETSESSIONREQUEST']._serialized_end=2660
+  _globals['_GETSESSIONRESPONSE']._serialized_start=2662
+  _globals['_GETSESSIONRESPONSE']._serialized_end=2727
+  _globals['_LISTSESSIONSREQUEST']._serialized_start=2729
+  _globals['_LISTSESSIONSREQUEST']._serialized_end=2837
+  _globals['_LISTSESSIONSRESPONSE']._serialized_start=2839
+  _globals['_LISTSESSIONSRESPONSE']._serialized_end=2932
+  _globals['_WATCHSESSIONREQUEST']._serialized_start=2934
+  _globals['_WATCHSESSIONREQUEST']._serialized_end=2992
+  _globals['_WATCHSESSIONRESPONSE']._serialized_start=2994
+  _globals['_WATCHSESSIONRESPONSE']._serialized_end=3119
+  _globals['_CANCELSESSIONREQUEST']._serialized_start=3121
+  _globals['_CANCELSESSIONREQUEST']._serialized_end=3155
+  _globals['_CANCELSESSIONRESPONSE']._serialized_start=3157
+  _globals['_CANCELSESSIONRESPONSE']._serialized_end=3225
+  _globals['_DELETESESSIONREQUEST']._serialized_start=3227
+  _globals['_DELETESESSIONREQUEST']._serialized_end=3261
+  _globals['_DELETESESSIONRESPONSE']._serialized_start=3263
+  _globals['_DELETESESSIONRESPONSE']._serialized_end=3286
+  _globals['_GETRESULTREQUEST']._serialized_start=3288
+  _globals['_GETRESULTREQUEST']._serialized_end=3318
+  _globals['_GETRESULTRESPONSE']._serialized_start=3320
+  _globals['_GETRESULTRESPONSE']._serialized_end=3382
+  _globals['_PRUNESESSIONSREQUEST']._serialized_start=3384
+  _globals['_PRUNESESSIONSREQUEST']._serialized_end=3450
+  _globals['_PRUNESESSIONSRESPONSE']._serialized_start=3452
+  _globals['_PRUNESESSIONSRESPONSE']._serialized_end=3492
+  _globals['_SESSIONSERVICE']._serialized_start=3903
+  _globals['_SESSIONSERVICE']._serialized_end=4694
 # @@protoc_insertion_point(module_scope)

@@ -7,6 +7,9 @@ from arraysmith_api.v1 import array_pb2 as _array_pb2
 from arraysmith_api.v1 import measure_pb2 as _measure_pb2
 from arraysmith_api.v1 import partition_pb2 as _partition_pb2
 from arraysmith_api.v1 import thinning_pb2 as _thinning_pb2
+from arraysmith_api.v1 import tolerance_pb2 as _tolerance_pb2
+from arraysmith_api.v1 import tradeoff_pb2 as _tradeoff_pb2
+from arraysmith_api.v1 import weights_pb2 as _weights_pb2
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
@@ -60,6 +63,10 @@ class _StopReasonEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_StopReason
     STOP_REASON_CANCELLED: _StopReason.ValueType  # 4
     STOP_REASON_EXHAUSTED: _StopReason.ValueType  # 5
     """The constraints leave only one design."""
+    STOP_REASON_FINISHED: _StopReason.ValueType  # 6
+    """The task is done: the level has met its bound, or every trial has run."""
+    STOP_REASON_FAILED: _StopReason.ValueType  # 7
+    """The session failed, and this is its best design until then."""
 
 class StopReason(_StopReason, metaclass=_StopReasonEnumTypeWrapper): ...
 
@@ -70,6 +77,10 @@ STOP_REASON_TARGET: StopReason.ValueType  # 3
 STOP_REASON_CANCELLED: StopReason.ValueType  # 4
 STOP_REASON_EXHAUSTED: StopReason.ValueType  # 5
 """The constraints leave only one design."""
+STOP_REASON_FINISHED: StopReason.ValueType  # 6
+"""The task is done: the level has met its bound, or every trial has run."""
+STOP_REASON_FAILED: StopReason.ValueType  # 7
+"""The session failed, and this is its best design until then."""
 Global___StopReason: _TypeAlias = StopReason  # noqa: Y015
 
 @_typing.final
@@ -84,6 +95,9 @@ class SessionSpec(_message.Message):
     SEED_FIELD_NUMBER: _builtins.int
     THINNING_FIELD_NUMBER: _builtins.int
     PARTITION_FIELD_NUMBER: _builtins.int
+    WEIGHTS_FIELD_NUMBER: _builtins.int
+    TOLERANCE_FIELD_NUMBER: _builtins.int
+    TRADEOFF_FIELD_NUMBER: _builtins.int
     seed: _builtins.int
     """Drawn at random when unset. The same seed and generation count give the same design."""
     @_builtins.property
@@ -96,6 +110,12 @@ class SessionSpec(_message.Message):
     def thinning(self) -> _thinning_pb2.Thinning: ...
     @_builtins.property
     def partition(self) -> _partition_pb2.Partition: ...
+    @_builtins.property
+    def weights(self) -> _weights_pb2.Weights: ...
+    @_builtins.property
+    def tolerance(self) -> _tolerance_pb2.Tolerance: ...
+    @_builtins.property
+    def tradeoff(self) -> _tradeoff_pb2.Tradeoff: ...
     def __init__(
         self,
         *,
@@ -105,14 +125,17 @@ class SessionSpec(_message.Message):
         seed: _builtins.int | None = ...,
         thinning: _thinning_pb2.Thinning | None = ...,
         partition: _partition_pb2.Partition | None = ...,
+        weights: _weights_pb2.Weights | None = ...,
+        tolerance: _tolerance_pb2.Tolerance | None = ...,
+        tradeoff: _tradeoff_pb2.Tradeoff | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_seed", b"_seed", "array", b"array", "budget", b"budget", "measure", b"measure", "partition", b"partition", "seed", b"seed", "task", b"task", "thinning", b"thinning"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_seed", b"_seed", "array", b"array", "budget", b"budget", "measure", b"measure", "partition", b"partition", "seed", b"seed", "task", b"task", "thinning", b"thinning", "tolerance", b"tolerance", "tradeoff", b"tradeoff", "weights", b"weights"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_seed", b"_seed", "array", b"array", "budget", b"budget", "measure", b"measure", "partition", b"partition", "seed", b"seed", "task", b"task", "thinning", b"thinning"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_seed", b"_seed", "array", b"array", "budget", b"budget", "measure", b"measure", "partition", b"partition", "seed", b"seed", "task", b"task", "thinning", b"thinning", "tolerance", b"tolerance", "tradeoff", b"tradeoff", "weights", b"weights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__seed: _TypeAlias = _typing.Literal["seed"]  # noqa: Y015
     _WhichOneofArgType__seed: _TypeAlias = _typing.Literal["_seed", b"_seed"]  # noqa: Y015
-    _WhichOneofReturnType_task: _TypeAlias = _typing.Literal["thinning", "partition"]  # noqa: Y015
+    _WhichOneofReturnType_task: _TypeAlias = _typing.Literal["thinning", "partition", "weights", "tolerance", "tradeoff"]  # noqa: Y015
     _WhichOneofArgType_task: _TypeAlias = _typing.Literal["task", b"task"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__seed) -> _WhichOneofReturnType__seed | None: ...
@@ -244,6 +267,7 @@ class Progress(_message.Message):
     EVALUATIONS_FIELD_NUMBER: _builtins.int
     ELAPSED_S_FIELD_NUMBER: _builtins.int
     FEASIBLE_FIELD_NUMBER: _builtins.int
+    BOUND_DB_FIELD_NUMBER: _builtins.int
     generation: _builtins.int
     best_fitness: _builtins.float
     """The algorithm's own fitness, on its own scale: the best so far, and this generation's mean."""
@@ -256,6 +280,8 @@ class Progress(_message.Message):
     elapsed_s: _builtins.float
     feasible: _builtins.bool
     """Whether the best design so far keeps every limit."""
+    bound_db: _builtins.float
+    """A level, or mask excess, that no design can beat under the same limits."""
     def __init__(
         self,
         *,
@@ -267,14 +293,20 @@ class Progress(_message.Message):
         evaluations: _builtins.int = ...,
         elapsed_s: _builtins.float = ...,
         feasible: _builtins.bool = ...,
+        bound_db: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_best_psl_db", b"_best_psl_db", "best_psl_db", b"best_psl_db"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_best_psl_db", b"_best_psl_db", "_bound_db", b"_bound_db", "best_psl_db", b"best_psl_db", "bound_db", b"bound_db"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_best_psl_db", b"_best_psl_db", "active", b"active", "best_fitness", b"best_fitness", "best_psl_db", b"best_psl_db", "elapsed_s", b"elapsed_s", "evaluations", b"evaluations", "feasible", b"feasible", "generation", b"generation", "mean_fitness", b"mean_fitness"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_best_psl_db", b"_best_psl_db", "_bound_db", b"_bound_db", "active", b"active", "best_fitness", b"best_fitness", "best_psl_db", b"best_psl_db", "bound_db", b"bound_db", "elapsed_s", b"elapsed_s", "evaluations", b"evaluations", "feasible", b"feasible", "generation", b"generation", "mean_fitness", b"mean_fitness"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__best_psl_db: _TypeAlias = _typing.Literal["best_psl_db"]  # noqa: Y015
     _WhichOneofArgType__best_psl_db: _TypeAlias = _typing.Literal["_best_psl_db", b"_best_psl_db"]  # noqa: Y015
+    _WhichOneofReturnType__bound_db: _TypeAlias = _typing.Literal["bound_db"]  # noqa: Y015
+    _WhichOneofArgType__bound_db: _TypeAlias = _typing.Literal["_bound_db", b"_bound_db"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__best_psl_db) -> _WhichOneofReturnType__best_psl_db | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bound_db) -> _WhichOneofReturnType__bound_db | None: ...
 
 Global___Progress: _TypeAlias = Progress  # noqa: Y015
 
@@ -293,16 +325,25 @@ class Result(_message.Message):
     METHOD_PSL_DB_FIELD_NUMBER: _builtins.int
     NOTES_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    OUTSIDE_FIELD_NUMBER: _builtins.int
+    BOUND_DB_FIELD_NUMBER: _builtins.int
+    TOLERANCE_FIELD_NUMBER: _builtins.int
+    POINTS_FIELD_NUMBER: _builtins.int
     stop_reason: Global___StopReason.ValueType
     method_psl_db: _builtins.float
     """A published method's PSL by its own measure, which may be a few cuts or a model."""
+    bound_db: _builtins.float
+    """As in Progress; from a dual solution."""
     @_builtins.property
     def design(self) -> _array_pb2.Design: ...
     @_builtins.property
     def metrics(self) -> _measure_pb2.Metrics: ...
     @_builtins.property
     def baselines(self) -> _containers.RepeatedCompositeFieldContainer[Global___Baseline]:
-        """Thinning: "full". Partition: "tiles" and "ideal"."""
+        """Thinning and tradeoff: "full". Partition: "tiles" and "ideal", which for monopulse has a Bayliss
+        taper on every element. Weights: "given", and with failed elements "whole" and "failed" instead.
+        With measured, coupled or turned elements, "ideal_elements" is this design with ideal ones.
+        """
 
     @_builtins.property
     def subarrays(self) -> _containers.RepeatedCompositeFieldContainer[_measure_pb2.Subarray]: ...
@@ -322,6 +363,14 @@ class Result(_message.Message):
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Reasons to distrust the design."""
 
+    @_builtins.property
+    def outside(self) -> _containers.RepeatedCompositeFieldContainer[Global___OutsideLevel]:
+        """What the design is not good for."""
+
+    @_builtins.property
+    def tolerance(self) -> _tolerance_pb2.ToleranceResult: ...
+    @_builtins.property
+    def points(self) -> _containers.RepeatedCompositeFieldContainer[_tradeoff_pb2.TradeoffPoint]: ...
     def __init__(
         self,
         *,
@@ -336,16 +385,65 @@ class Result(_message.Message):
         method_psl_db: _builtins.float | None = ...,
         notes: _abc.Iterable[_builtins.str] | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        outside: _abc.Iterable[Global___OutsideLevel] | None = ...,
+        bound_db: _builtins.float | None = ...,
+        tolerance: _tolerance_pb2.ToleranceResult | None = ...,
+        points: _abc.Iterable[_tradeoff_pb2.TradeoffPoint] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_method_psl_db", b"_method_psl_db", "design", b"design", "method_psl_db", b"method_psl_db", "metrics", b"metrics", "progress", b"progress", "spec", b"spec"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound_db", b"_bound_db", "_method_psl_db", b"_method_psl_db", "bound_db", b"bound_db", "design", b"design", "method_psl_db", b"method_psl_db", "metrics", b"metrics", "progress", b"progress", "spec", b"spec", "tolerance", b"tolerance"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_method_psl_db", b"_method_psl_db", "baselines", b"baselines", "design", b"design", "method_psl_db", b"method_psl_db", "metrics", b"metrics", "notes", b"notes", "progress", b"progress", "spec", b"spec", "stop_reason", b"stop_reason", "subarrays", b"subarrays", "unmet_limits", b"unmet_limits", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound_db", b"_bound_db", "_method_psl_db", b"_method_psl_db", "baselines", b"baselines", "bound_db", b"bound_db", "design", b"design", "method_psl_db", b"method_psl_db", "metrics", b"metrics", "notes", b"notes", "outside", b"outside", "points", b"points", "progress", b"progress", "spec", b"spec", "stop_reason", b"stop_reason", "subarrays", b"subarrays", "tolerance", b"tolerance", "unmet_limits", b"unmet_limits", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__bound_db: _TypeAlias = _typing.Literal["bound_db"]  # noqa: Y015
+    _WhichOneofArgType__bound_db: _TypeAlias = _typing.Literal["_bound_db", b"_bound_db"]  # noqa: Y015
     _WhichOneofReturnType__method_psl_db: _TypeAlias = _typing.Literal["method_psl_db"]  # noqa: Y015
     _WhichOneofArgType__method_psl_db: _TypeAlias = _typing.Literal["_method_psl_db", b"_method_psl_db"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bound_db) -> _WhichOneofReturnType__bound_db | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__method_psl_db) -> _WhichOneofReturnType__method_psl_db | None: ...
 
 Global___Result: _TypeAlias = Result  # noqa: Y015
+
+@_typing.final
+class OutsideLevel(_message.Message):
+    """The design's level under a wider requirement. One of the first two fields is set."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STEERED_DEG_FIELD_NUMBER: _builtins.int
+    FREQUENCY_PERCENT_FIELD_NUMBER: _builtins.int
+    PSL_DB_FIELD_NUMBER: _builtins.int
+    steered_deg: _builtins.float
+    """Steered this much further, in any direction."""
+    frequency_percent: _builtins.float
+    """This far beyond either end of the band."""
+    psl_db: _builtins.float
+    def __init__(
+        self,
+        *,
+        steered_deg: _builtins.float | None = ...,
+        frequency_percent: _builtins.float | None = ...,
+        psl_db: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_frequency_percent", b"_frequency_percent", "_psl_db", b"_psl_db", "_steered_deg", b"_steered_deg", "frequency_percent", b"frequency_percent", "psl_db", b"psl_db", "steered_deg", b"steered_deg"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_frequency_percent", b"_frequency_percent", "_psl_db", b"_psl_db", "_steered_deg", b"_steered_deg", "frequency_percent", b"frequency_percent", "psl_db", b"psl_db", "steered_deg", b"steered_deg"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__frequency_percent: _TypeAlias = _typing.Literal["frequency_percent"]  # noqa: Y015
+    _WhichOneofArgType__frequency_percent: _TypeAlias = _typing.Literal["_frequency_percent", b"_frequency_percent"]  # noqa: Y015
+    _WhichOneofReturnType__psl_db: _TypeAlias = _typing.Literal["psl_db"]  # noqa: Y015
+    _WhichOneofArgType__psl_db: _TypeAlias = _typing.Literal["_psl_db", b"_psl_db"]  # noqa: Y015
+    _WhichOneofReturnType__steered_deg: _TypeAlias = _typing.Literal["steered_deg"]  # noqa: Y015
+    _WhichOneofArgType__steered_deg: _TypeAlias = _typing.Literal["_steered_deg", b"_steered_deg"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__frequency_percent) -> _WhichOneofReturnType__frequency_percent | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__psl_db) -> _WhichOneofReturnType__psl_db | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__steered_deg) -> _WhichOneofReturnType__steered_deg | None: ...
+
+Global___OutsideLevel: _TypeAlias = OutsideLevel  # noqa: Y015
 
 @_typing.final
 class Baseline(_message.Message):
@@ -380,7 +478,7 @@ class UnmetLimit(_message.Message):
     LIMIT_FIELD_NUMBER: _builtins.int
     REACHED_FIELD_NUMBER: _builtins.int
     name: _builtins.str
-    """The field that set it, such as "max_hpbw_deg" or "keep_outs[0]"; or "hpbw_ratio" for the
+    """The field that set it, such as "max_hpbw_deg", "mask" or "keep_outs[0]"; or "hpbw_ratio" for the
     default hold on the half-power width, as a multiple of the full array's.
     """
     limit: _builtins.float

@@ -34,6 +34,7 @@ class Thinning(_message.Message):
     SYMMETRY_FIELD_NUMBER: _builtins.int
     CORE_RADIUS_WL_FIELD_NUMBER: _builtins.int
     CORE_RINGS_FIELD_NUMBER: _builtins.int
+    BOUND_FIELD_NUMBER: _builtins.int
     AUTO_FIELD_NUMBER: _builtins.int
     DE_FIELD_NUMBER: _builtins.int
     GA_FIELD_NUMBER: _builtins.int
@@ -47,6 +48,8 @@ class Thinning(_message.Message):
     core_radius_wl: _builtins.float
     core_rings: _builtins.int
     """The centre and this many rings of a Rings or Hex geometry."""
+    bound: _builtins.bool
+    """Also find Result.bound_db, from weights between 0 and 1. It may be loose."""
     @_builtins.property
     def pinned_on(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """Element indices, from 0."""
@@ -80,6 +83,7 @@ class Thinning(_message.Message):
         symmetry: Global___Symmetry | None = ...,
         core_radius_wl: _builtins.float = ...,
         core_rings: _builtins.int = ...,
+        bound: _builtins.bool = ...,
         auto: Global___AutoThinning | None = ...,
         de: Global___DifferentialEvolution | None = ...,
         ga: Global___OrbitGenetic | None = ...,
@@ -89,7 +93,7 @@ class Thinning(_message.Message):
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_active", b"_active", "_max_fnbw_deg", b"_max_fnbw_deg", "_max_hpbw_deg", b"_max_hpbw_deg", "active", b"active", "algorithm", b"algorithm", "auto", b"auto", "core", b"core", "core_radius_wl", b"core_radius_wl", "core_rings", b"core_rings", "de", b"de", "ga", b"ga", "max_fnbw_deg", b"max_fnbw_deg", "max_hpbw_deg", b"max_hpbw_deg", "pso", b"pso", "sa", b"sa", "sapso", b"sapso", "symmetry", b"symmetry"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_active", b"_active", "_max_fnbw_deg", b"_max_fnbw_deg", "_max_hpbw_deg", b"_max_hpbw_deg", "active", b"active", "algorithm", b"algorithm", "auto", b"auto", "core", b"core", "core_radius_wl", b"core_radius_wl", "core_rings", b"core_rings", "de", b"de", "ga", b"ga", "max_fnbw_deg", b"max_fnbw_deg", "max_hpbw_deg", b"max_hpbw_deg", "pinned_off", b"pinned_off", "pinned_on", b"pinned_on", "pso", b"pso", "sa", b"sa", "sapso", b"sapso", "symmetry", b"symmetry"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_active", b"_active", "_max_fnbw_deg", b"_max_fnbw_deg", "_max_hpbw_deg", b"_max_hpbw_deg", "active", b"active", "algorithm", b"algorithm", "auto", b"auto", "bound", b"bound", "core", b"core", "core_radius_wl", b"core_radius_wl", "core_rings", b"core_rings", "de", b"de", "ga", b"ga", "max_fnbw_deg", b"max_fnbw_deg", "max_hpbw_deg", b"max_hpbw_deg", "pinned_off", b"pinned_off", "pinned_on", b"pinned_on", "pso", b"pso", "sa", b"sa", "sapso", b"sapso", "symmetry", b"symmetry"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__active: _TypeAlias = _typing.Literal["active"]  # noqa: Y015
     _WhichOneofArgType__active: _TypeAlias = _typing.Literal["_active", b"_active"]  # noqa: Y015
