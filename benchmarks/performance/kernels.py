@@ -12,7 +12,7 @@ from arraysmith_server.jit import kernel, simd
 from arraysmith_server.jit.simd import LANES
 from arraysmith_server.ndarrays import Floats
 from arraysmith_server.pattern import direct
-from arraysmith_server.thinning.auto import pair_kernels, relax_kernels, table_kernels
+from arraysmith_server.tasks.thinning.auto import pair_kernels, relax_kernels, table_kernels
 from benchmarks.page import number, table
 from benchmarks.performance.timing import median_s
 

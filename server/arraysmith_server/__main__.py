@@ -10,11 +10,11 @@ from typing import Any
 
 import click
 
-from arraysmith_server import logs
 from arraysmith_server.errors import ClusterError, StorageError
 from arraysmith_server.limits import Limits
-from arraysmith_server.machine import usable_cores, usable_memory_bytes
-from arraysmith_server.settings import Settings, SettingsError
+from arraysmith_server.runtime import logs
+from arraysmith_server.runtime.machine import usable_cores, usable_memory_bytes
+from arraysmith_server.runtime.settings import Settings, SettingsError
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
@@ -121,14 +121,14 @@ def main(
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     try:
         if compile_only:
-            from arraysmith_server.warm_up import load_all_kernels
+            from arraysmith_server.runtime.warm_up import load_all_kernels
 
             load_all_kernels()
             return
         settings.check()
         # A container's first process ignores SIGTERM until it has a handler, and imports take a while.
         signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
-        from arraysmith_server.app import run
+        from arraysmith_server.runtime.app import run
 
         run(settings)
     except (ClusterError, SettingsError, StorageError) as error:

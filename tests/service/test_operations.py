@@ -11,7 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from arraysmith import Client, LimitExceededError
 from arraysmith_server.__main__ import main
-from arraysmith_server.machine import usable_cores, usable_memory_bytes
+from arraysmith_server.runtime.machine import usable_cores, usable_memory_bytes
 from tests.service.helpers import ENDLESS, QUICK, events, refusal, until
 from tests.support.servers import Server
 

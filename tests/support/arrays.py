@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from arraysmith_server.arrays.array import AntennaArray
-from arraysmith_server.pattern.beam import Coverage
-from arraysmith_server.thinning.problem import ThinningProblem
+from arraysmith_server.elements.array import AntennaArray
+from arraysmith_server.requirement.requirement import Requirement
+from arraysmith_server.tasks.thinning.problem import ThinningProblem
 
 
 def weighted(positions, weights, exponent=None):
@@ -28,10 +28,12 @@ def jittered(positions, seed=0, most_wl=0.12):
 
 
 def thinning_problem(positions, exponent=None, **options):
-    """Options go to the coverage or to the problem, whichever has them."""
-    coverage = {
-        name: options.pop(name) for name in list(options) if name in Coverage.__dataclass_fields__
+    """Options go to the requirement or to the problem, whichever has them."""
+    requirement = {
+        name: options.pop(name)
+        for name in list(options)
+        if name in Requirement.__dataclass_fields__
     }
     unpinned = np.zeros(len(positions), bool)
     array = AntennaArray.uniform(positions, exponent)
-    return ThinningProblem(array, Coverage(**coverage), unpinned, unpinned, **options)
+    return ThinningProblem(array, Requirement(**requirement), unpinned, unpinned, **options)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arraysmith_server.arrays.array import is_flat
+from arraysmith_server.arrays.shape import is_flat
 from arraysmith_server.ndarrays import Floats, Ints
 
 _TOLERANCE_WL = 2e-3

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from arraysmith_server.arrays.array import centred, line_azimuth_rad
 from arraysmith_server.arrays.lattice import distinct_levels, nearest_spacing_wl
+from arraysmith_server.arrays.shape import centred, line_azimuth_rad
 from arraysmith_server.errors import BadRequestError
 from arraysmith_server.ndarrays import Floats
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from arraysmith_server.kernel_cache import cache_root
+from arraysmith_server.jit.cache import cache_root
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -4,31 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from arraysmith_server.arrays.array import AntennaArray, centred, is_flat
+from arraysmith_server.arrays.directions import unit_vectors
+from arraysmith_server.arrays.shape import centred, is_flat
+from arraysmith_server.elements.array import AntennaArray
 from arraysmith_server.errors import BadRequestError
 from arraysmith_server.ndarrays import Complexes, Floats
 from arraysmith_server.pattern.direct import array_factor
-from arraysmith_server.pattern.directions import unit_vectors, width_to_radius
-from arraysmith_server.pattern.regions import KeepOut
-
-
-@dataclass(frozen=True)
-class Coverage:
-    """Which beams and directions count."""
-
-    steer: complex = 0j
-    scan_deg: float = 0.0
-    main_lobe_deg: float | None = None
-    cuts_deg: tuple[float, ...] = ()
-    keep_outs: tuple[KeepOut, ...] = ()
-
-    @property
-    def scan_sine(self) -> float:
-        return float(np.sin(np.radians(self.scan_deg)))
-
-    @property
-    def main_lobe_radius(self) -> float:
-        return np.inf if self.main_lobe_deg is None else width_to_radius(self.main_lobe_deg)
 
 
 @dataclass(frozen=True, eq=False)

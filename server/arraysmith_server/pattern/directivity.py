@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from arraysmith_server.arrays.directions import power_to_db, unit_vectors
 from arraysmith_server.interruption import yield_point
 from arraysmith_server.pattern.beam import Beam
 from arraysmith_server.pattern.direct import mean_radiated_power
-from arraysmith_server.pattern.directions import power_to_db, unit_vectors
 from arraysmith_server.pattern.field import Field
 from arraysmith_server.pattern.field_kernels import mean_on_parallel
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from arraysmith_server.arrays.array import centred, diameter_wl, extent_wl, is_flat
+from arraysmith_server.arrays.directions import distance_to_rim
+from arraysmith_server.arrays.shape import centred, diameter_wl, extent_wl, is_flat
 from arraysmith_server.interruption import yield_point
 from arraysmith_server.ndarrays import Complexes, Floats
 from arraysmith_server.pattern import field_kernels as kernels
 from arraysmith_server.pattern.beam import Beam
-from arraysmith_server.pattern.directions import distance_to_rim
 from arraysmith_server.pattern.field_kernels import SAMPLES_PER_LOBE, TAP_PHASES, TAPS, Surface
 from arraysmith_server.pattern.grid import Axis, Nodes, array_factor_grid
 

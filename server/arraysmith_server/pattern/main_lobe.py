@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from arraysmith_server.arrays.directions import angle_between_deg
 from arraysmith_server.ndarrays import Bools, Complexes, Floats
-from arraysmith_server.pattern.directions import angle_between_deg
 from arraysmith_server.pattern.field import Field
 from arraysmith_server.pattern.field_kernels import FIRST_NULL, SIDELOBE_POWER, SIDELOBE_RADIUS
 from arraysmith_server.pattern.zoom import crests, zoom_in

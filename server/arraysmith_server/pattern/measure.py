@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from arraysmith_server.arrays.array import AntennaArray, line_azimuth_rad
+from arraysmith_server.arrays.directions import power_to_db
+from arraysmith_server.arrays.shape import line_azimuth_rad
+from arraysmith_server.elements.array import AntennaArray
 from arraysmith_server.ndarrays import Complexes, Floats
-from arraysmith_server.pattern.beam import Beam, Coverage
+from arraysmith_server.pattern.beam import Beam
 from arraysmith_server.pattern.direct import array_factor
-from arraysmith_server.pattern.directions import power_to_db
 from arraysmith_server.pattern.directivity import array_gain_db, directivity_dbi
 from arraysmith_server.pattern.field import Field
 from arraysmith_server.pattern.field_kernels import FIRST_NULL, HALF_POWER
@@ -30,6 +31,7 @@ from arraysmith_server.pattern.sidelobes import (
     keep_out_peak,
     peak_sidelobe,
 )
+from arraysmith_server.requirement.requirement import Requirement
 
 # The mean sidelobe level is a sum over the grid, so small arrays get a finer one.
 POINTS_FOR_MEAN = 192
@@ -46,8 +48,14 @@ class Sidelobe:
     beam: complex
 
 
-def measure(array: AntennaArray, coverage: Coverage, as_commanded: bool = False) -> Metrics:
-    return Measurement(array, coverage, as_commanded, POINTS_FOR_MEAN).metrics()
+def measure(array: AntennaArray, requirement: Requirement, as_commanded: bool = False) -> Metrics:
+    return Measurement(array, requirement, as_commanded, POINTS_FOR_MEAN).metrics()
+
+
+def measuring_bytes(array: AntennaArray, requirement: Requirement) -> float:
+    return Field.memory_bytes(
+        array.positions_wl[array.active], requirement.scan_sine, bool(requirement.keep_outs)
+    )
 
 
 class Measurement:
@@ -59,16 +67,16 @@ class Measurement:
     def __init__(
         self,
         array: AntennaArray,
-        coverage: Coverage,
+        requirement: Requirement,
         as_commanded: bool = False,
         least_points: int = 24,
     ) -> None:
-        self.array, self.coverage = array, coverage
-        beam = Beam.of(array, coverage.steer)
+        self.array, self.requirement = array, requirement
+        beam = Beam.of(array, requirement.steer)
         if not as_commanded:
             beam = follow_phases(beam)
             # Scanning takes the place of any steering that the phases held.
-            beam = replace(beam, uv=0j) if coverage.scan_deg else follow_element_pattern(beam)
+            beam = replace(beam, uv=0j) if requirement.scan_deg else follow_element_pattern(beam)
         self.direction = beam.uv
         self._axis_rad = line_azimuth_rad(beam.positions_wl)
         if self._axis_rad is not None and beam.is_shift_invariant:
@@ -76,11 +84,13 @@ class Measurement:
             axis = np.exp(1j * self._axis_rad)
             beam = replace(beam, uv=complex((beam.uv / axis).real * axis))
         self.beam = beam
-        self.field = Field.of(beam, coverage.scan_sine, least_points)
+        self.field = Field.of(beam, requirement.scan_sine, least_points)
 
     def metrics(self) -> Metrics:
         sidelobe = self.sidelobe
-        whole = self._sidelobe_on(self._whole_pattern_cuts) if self.coverage.cuts_deg else sidelobe
+        whole = (
+            self._sidelobe_on(self._whole_pattern_cuts) if self.requirement.cuts_deg else sidelobe
+        )
         return Metrics(
             elements=len(self.array),
             active=len(self.beam.weights),
@@ -95,8 +105,8 @@ class Measurement:
             narrowest_fnbw_deg=self.width_deg(FIRST_NULL, widest=False),
             directivity_dbi=directivity_dbi(self.beam, self.field),
             array_gain_db=array_gain_db(self.beam),
-            worst_beam=sidelobe.beam if sidelobe and self.coverage.scan_deg else None,
-            cuts=tuple(self._cut(phi_deg) for phi_deg in self.coverage.cuts_deg),
+            worst_beam=sidelobe.beam if sidelobe and self.requirement.scan_deg else None,
+            cuts=tuple(self._cut(phi_deg) for phi_deg in self.requirement.cuts_deg),
             keep_outs=self.keep_outs(),
         )
 
@@ -123,7 +133,7 @@ class Measurement:
         """Of a scan cone; otherwise this one."""
         return (
             self._steered_to(self.sidelobe.beam)
-            if self.coverage.scan_deg and self.sidelobe
+            if self.requirement.scan_deg and self.sidelobe
             else self
         )
 
@@ -131,14 +141,14 @@ class Measurement:
     def cuts_rad(self) -> Floats | None:
         """The azimuths that count; None for all."""
         return (
-            np.radians(self.coverage.cuts_deg)
-            if self.coverage.cuts_deg
+            np.radians(self.requirement.cuts_deg)
+            if self.requirement.cuts_deg
             else self._whole_pattern_cuts
         )
 
     @cached_property
     def main_lobe(self) -> MainLobe:
-        return MainLobe(self.field, self.coverage.main_lobe_radius)
+        return MainLobe(self.field, self.requirement.main_lobe_radius)
 
     def width_deg(self, column: int, widest: bool = True) -> float | None:
         """`column` is HALF_POWER or FIRST_NULL."""
@@ -149,7 +159,7 @@ class Measurement:
 
     def keep_outs(self) -> tuple[KeepOutLevel, ...]:
         levels = []
-        for keep_out in self.coverage.keep_outs:
+        for keep_out in self.requirement.keep_outs:
             found = self._exactly(keep_out_peak(self.field, keep_out))
             levels.append(KeepOutLevel(found.level_db, keep_out.max_level_db, found.direction))
         return tuple(levels)
@@ -163,7 +173,7 @@ class Measurement:
         return self.field.grid_power()
 
     def _peak(self, field: Field, cuts_rad: Floats | None) -> Peak | None:
-        limit = self.coverage.main_lobe_radius
+        limit = self.requirement.main_lobe_radius
         if cuts_rad is not None:
             return highest(*(cut_sidelobe(field, azimuth_rad, limit) for azimuth_rad in cuts_rad))
         if field is self.field:
@@ -173,7 +183,7 @@ class Measurement:
         return peak_sidelobe(MainLobe(field, limit, RAYS if is_final else RAYS // 10))
 
     def _sidelobe_on(self, cuts_rad: Floats | None) -> Sidelobe | None:
-        scan_sine = self.coverage.scan_sine
+        scan_sine = self.requirement.scan_sine
         if len(self.beam.weights) == 1:
             return None
         if not scan_sine:
@@ -200,7 +210,7 @@ class Measurement:
 
         Nominations take each beam to peak where it is steered, which holds for all but small arrays.
         """
-        sine = self.coverage.scan_sine
+        sine = self.requirement.scan_sine
         slope = (self.beam.cosine_exponent or 0.0) * sine / max(1 - sine**2, 1e-9)
         spreads_wl2 = np.linalg.eigvalsh(np.cov(self.beam.positions_wl[:, :2].T, bias=True))
         spread_wl2 = spreads_wl2[0 if self._axis_rad is None else 1]
@@ -219,7 +229,7 @@ class Measurement:
             np.degrees(np.angle(weights)),
             self.beam.cosine_exponent,
         )
-        return Measurement(array, Coverage(uv, main_lobe_deg=self.coverage.main_lobe_deg))
+        return Measurement(array, Requirement(uv, main_lobe_deg=self.requirement.main_lobe_deg))
 
     def _exactly(self, peak: Peak) -> Sidelobe:
         direction = self.beam.uv + peak.offset
@@ -251,7 +261,7 @@ class Measurement:
         azimuths_rad = np.array([0, np.pi]) + self._axis_rad
         nulls = self.field.trace(azimuths_rad, FINE_STEPS)[:, FIRST_NULL]
         headings, step = np.exp(1j * azimuths_rad), self.field.lobe / 64
-        starts = np.fmin(nulls, self.coverage.main_lobe_radius)
+        starts = np.fmin(nulls, self.requirement.main_lobe_radius)
         rays = zip(starts, self.field.ray_ends(headings), headings, strict=True)
         offsets = [
             np.arange(min(start + step / 2, end), end, step) * way for start, end, way in rays

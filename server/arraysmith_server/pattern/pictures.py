@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arraysmith_server.arrays.array import AntennaArray, diameter_wl, is_flat
+from arraysmith_server.arrays.shape import diameter_wl, is_flat
+from arraysmith_server.elements.array import AntennaArray
 from arraysmith_server.ndarrays import Complexes, Floats
 from arraysmith_server.pattern.grid import Axis, array_factor_grid
 from arraysmith_server.pattern.measure import Measurement

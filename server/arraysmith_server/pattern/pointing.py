@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from arraysmith_server.arrays.array import line_azimuth_rad
+from arraysmith_server.arrays.shape import line_azimuth_rad
 from arraysmith_server.pattern.beam import Beam
 from arraysmith_server.pattern.field import Field
 from arraysmith_server.pattern.sidelobes import grid_peaks

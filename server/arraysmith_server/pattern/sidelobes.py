@@ -10,8 +10,8 @@ from arraysmith_server.ndarrays import Complexes, Floats
 from arraysmith_server.pattern.field import Field
 from arraysmith_server.pattern.field_kernels import FIRST_NULL, local_maxima
 from arraysmith_server.pattern.main_lobe import FINE_STEPS, MainLobe, Peak, highest
-from arraysmith_server.pattern.regions import KeepOut
 from arraysmith_server.pattern.zoom import crests, zoom_in
+from arraysmith_server.requirement.regions import KeepOut
 
 # A peak can be at most about 2.5 dB above the nearest point of the grid.
 _GRID_LOSS = 0.5

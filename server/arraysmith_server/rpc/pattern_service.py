@@ -5,26 +5,26 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from arraysmith_api.v1 import pattern_service_pb2 as pb
-from arraysmith_server.arrays.array import AntennaArray, extent_wl
+from arraysmith_server.arrays.shape import extent_wl
+from arraysmith_server.elements.array import AntennaArray
 from arraysmith_server.errors import BadRequestError
 from arraysmith_server.limits import Limits
-from arraysmith_server.outcome import Outcome
-from arraysmith_server.pattern.beam import Coverage
-from arraysmith_server.pattern.measure import Measurement, measure
+from arraysmith_server.pattern.measure import Measurement, measure, measuring_bytes
+from arraysmith_server.pattern.outcome import Outcome
+from arraysmith_server.pattern.partitioned import Beamforming, PartitionedArray, Weighting
 from arraysmith_server.pattern.pictures import Picture, cuts_picture, grid_picture, resolving_points
 from arraysmith_server.pattern.sweep import at_frequency, grating_lobe_ratio
+from arraysmith_server.requirement.requirement import Requirement
 from arraysmith_server.rpc import remarks, write
 from arraysmith_server.rpc.offload import Offload
 from arraysmith_server.rpc.read_array import ParsedArray, read_array
 from arraysmith_server.rpc.read_measure import (
-    measuring_bytes,
     read_azimuths,
     read_beamforming,
-    read_coverage,
+    read_requirement,
 )
 from arraysmith_server.rpc.validation import within
 from arraysmith_server.sessions.memory import MemoryPool
-from arraysmith_server.subarrays.weighting import Beamforming, PartitionedArray, Weighting
 
 T = TypeVar("T")
 _POINTS_PER_MESSAGE = 250_000
@@ -36,23 +36,25 @@ class _Subject:
     """What a request asks to have measured."""
 
     parsed: ParsedArray
-    coverage: Coverage
+    requirement: Requirement
     beamforming: Beamforming | None
     memory_bytes: float
 
-    def outcome(self, array: AntennaArray, coverage: Coverage) -> Outcome:
+    def outcome(self, array: AntennaArray, requirement: Requirement) -> Outcome:
         if self.beamforming and self.parsed.labels is not None:
-            return PartitionedArray(array, self.parsed.labels, self.beamforming, coverage).outcome()
-        return Outcome(array, measure(array, coverage), self.parsed.labels)
+            return PartitionedArray(
+                array, self.parsed.labels, self.beamforming, requirement
+            ).outcome()
+        return Outcome(array, measure(array, requirement), self.parsed.labels)
 
     def worst_beam(self) -> Measurement:
-        array, coverage, as_commanded = self.parsed.array, self.coverage, False
+        array, requirement, as_commanded = self.parsed.array, self.requirement, False
         if self.beamforming and self.parsed.labels is not None:
-            array, coverage = PartitionedArray(
-                array, self.parsed.labels, self.beamforming, coverage
+            array, requirement = PartitionedArray(
+                array, self.parsed.labels, self.beamforming, requirement
             ).worst_beam()
             as_commanded = self.beamforming.weighting is Weighting.STEER
-        return Measurement(array, coverage, as_commanded).worst_beam()
+        return Measurement(array, requirement, as_commanded).worst_beam()
 
 
 class PatternService:
@@ -68,7 +70,7 @@ class PatternService:
         subject = await self._reading(self._read, request)
 
         def evaluate() -> pb.EvaluateResponse:
-            outcome = subject.outcome(subject.parsed.array, subject.coverage)
+            outcome = subject.outcome(subject.parsed.array, subject.requirement)
             return pb.EvaluateResponse(
                 metrics=write.metrics_message(outcome.metrics),
                 design=write.design_message(outcome, request.array)
@@ -118,17 +120,21 @@ class PatternService:
             raise BadRequestError(
                 "frequency_ratios is empty; give multiples of the design frequency"
             )
-        array, coverage, geometry = subject.parsed.array, subject.coverage, request.array.geometry
+        array, requirement, geometry = (
+            subject.parsed.array,
+            subject.requirement,
+            request.array.geometry,
+        )
 
         def appraise() -> float:
-            largest = at_frequency(array, coverage, max(ratios))
+            largest = at_frequency(array, requirement, max(ratios))
             aperture_wl = float(extent_wl(largest[0].positions_wl).max())
             self._limits.check("max_aperture_wl", aperture_wl, "wavelengths of aperture")
             return measuring_bytes(*largest)
 
         def sweep() -> pb.SweepFrequencyResponse:
             found = [
-                (ratio, subject.outcome(*at_frequency(array, coverage, ratio)).metrics)
+                (ratio, subject.outcome(*at_frequency(array, requirement, ratio)).metrics)
                 for ratio in ratios
             ]
             return pb.SweepFrequencyResponse(
@@ -137,7 +143,7 @@ class PatternService:
                     for r, m in found
                 ],
                 notes=remarks.notes(request.array, request.measure, request.beamforming),
-                grating_lobe_ratio=grating_lobe_ratio(array, coverage, max(ratios)),
+                grating_lobe_ratio=grating_lobe_ratio(array, requirement, max(ratios)),
                 design_frequency_hz=geometry.frequency_hz
                 if geometry.HasField("frequency_hz")
                 else None,
@@ -156,13 +162,15 @@ class PatternService:
 
     def _read(self, request: Any) -> _Subject:
         parsed = read_array(request.array, self._limits)
-        coverage = read_coverage(request.measure, parsed.array, self._limits)
-        beamforming = read_beamforming(request.beamforming, coverage)
+        requirement = read_requirement(request.measure, parsed.array, self._limits)
+        beamforming = read_beamforming(request.beamforming, requirement)
         if beamforming and parsed.labels is None:
             raise BadRequestError(
                 "weighting needs subarrays; give each element's subarray, or tiles such as 4x4"
             )
-        return _Subject(parsed, coverage, beamforming, measuring_bytes(parsed.array, coverage))
+        return _Subject(
+            parsed, requirement, beamforming, measuring_bytes(parsed.array, requirement)
+        )
 
 
 def _chunk(picture: Picture, first: int, rows: int) -> pb.StreamPatternResponse:

@@ -7,12 +7,13 @@ import numpy as np
 
 from arraysmith_api.v1 import array_pb2 as pb
 from arraysmith_server.arrays import geometry, tapers
-from arraysmith_server.arrays.array import AntennaArray, extent_wl
+from arraysmith_server.arrays.shape import extent_wl
+from arraysmith_server.arrays.tiles import regular_tiles
+from arraysmith_server.elements.array import AntennaArray
 from arraysmith_server.errors import BadRequestError
 from arraysmith_server.limits import Limits
 from arraysmith_server.ndarrays import Bools, Floats, Ints
 from arraysmith_server.rpc.validation import optional_within, within
-from arraysmith_server.subarrays.tiles import regular_tiles
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 _SAME_PLACE_WL = 1e-6

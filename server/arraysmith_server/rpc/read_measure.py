@@ -3,15 +3,15 @@
 import numpy as np
 
 from arraysmith_api.v1 import measure_pb2 as pb
-from arraysmith_server.arrays.array import AntennaArray
+from arraysmith_server.arrays.directions import to_uv
+from arraysmith_server.elements.array import AntennaArray
 from arraysmith_server.errors import BadRequestError
 from arraysmith_server.limits import Limits
-from arraysmith_server.pattern.beam import Coverage
-from arraysmith_server.pattern.directions import to_uv
-from arraysmith_server.pattern.field import Field
-from arraysmith_server.pattern.regions import Cone, KeepOut, Sector
+from arraysmith_server.pattern.measure import measuring_bytes
+from arraysmith_server.pattern.partitioned import Beamforming, Weighting
+from arraysmith_server.requirement.regions import Cone, KeepOut, Sector
+from arraysmith_server.requirement.requirement import Requirement
 from arraysmith_server.rpc.validation import optional_within, within
-from arraysmith_server.subarrays.weighting import Beamforming, Weighting
 
 NARROWEST_DEG = 1e-4
 _MOST_TURNS_DEG = 3600
@@ -23,7 +23,9 @@ _WEIGHTINGS = {
 }
 
 
-def read_coverage(message: pb.MeasureOptions, array: AntennaArray, limits: Limits) -> Coverage:
+def read_requirement(
+    message: pb.MeasureOptions, array: AntennaArray, limits: Limits
+) -> Requirement:
     """Also refuses a measurement that would need too much memory."""
     # A cosine element has no gain at the horizon to measure against.
     farthest_deg = 89 if array.cosine_exponent else 90
@@ -37,7 +39,7 @@ def read_coverage(message: pb.MeasureOptions, array: AntennaArray, limits: Limit
         raise BadRequestError(
             "keep_outs hold for one beam, not a scan cone; give steer in place of scan_deg"
         )
-    coverage = Coverage(
+    requirement = Requirement(
         to_uv(theta_deg, message.steer.phi_deg),
         scan_deg if scan_deg > 1e-9 else 0.0,
         optional_within(message, "main_lobe_deg", NARROWEST_DEG, 180),
@@ -46,14 +48,8 @@ def read_coverage(message: pb.MeasureOptions, array: AntennaArray, limits: Limit
             _read_keep_out(f"keep_outs[{k}]", region) for k, region in enumerate(message.keep_outs)
         ),
     )
-    limits.check_memory(measuring_bytes(array, coverage))
-    return coverage
-
-
-def measuring_bytes(array: AntennaArray, coverage: Coverage) -> float:
-    return Field.memory_bytes(
-        array.positions_wl[array.active], coverage.scan_sine, bool(coverage.keep_outs)
-    )
+    limits.check_memory(measuring_bytes(array, requirement))
+    return requirement
 
 
 def read_azimuths(name: str, azimuths_deg: list[float]) -> tuple[float, ...]:
@@ -62,14 +58,14 @@ def read_azimuths(name: str, azimuths_deg: list[float]) -> tuple[float, ...]:
     )
 
 
-def read_beamforming(message: pb.Beamforming, coverage: Coverage) -> Beamforming | None:
+def read_beamforming(message: pb.Beamforming, requirement: Requirement) -> Beamforming | None:
     weighting = _WEIGHTINGS.get(message.weighting)
     offset_deg = optional_within(message, "offset_deg", 0, 60)
     if (weighting is Weighting.STEER) != (offset_deg is not None):
         raise BadRequestError(
             "offset_deg (--offset) and the steer weighting need each other; give both or neither"
         )
-    if weighting is Weighting.STEER and coverage.scan_deg:
+    if weighting is Weighting.STEER and requirement.scan_deg:
         raise BadRequestError(
             "the steer weighting is about one analogue beam; give steer in place of scan_deg"
         )

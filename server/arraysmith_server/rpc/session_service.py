@@ -18,7 +18,7 @@ from arraysmith_server.rpc.validation import optional_within
 from arraysmith_server.sessions.live import LiveSession
 from arraysmith_server.sessions.manager import SessionManager
 from arraysmith_server.sessions.records import Plan, State, Summary
-from arraysmith_server.warm_up import load_search_kernels
+from arraysmith_server.tasks.registry import TASKS
 
 _DEFAULT_PAGE, _LARGEST_PAGE = 100, 1000
 _WATCH_BATCH = 512
@@ -29,7 +29,7 @@ _WATCH_REST_S = 0.02
 def plan_of(limits: Limits, stored_spec: bytes) -> Plan:
     spec = pb.SessionSpec.FromString(stored_spec)
     parsed = read_spec(spec, limits)
-    load_search_kernels(parsed.task, parsed.algorithm)
+    TASKS[parsed.task].load_kernels(parsed.algorithm)
     encode_result = partial(write.result_bytes, spec, parsed.notes)
     return Plan(parsed.job, parsed.budget, parsed.memory_bytes, encode_result)
 

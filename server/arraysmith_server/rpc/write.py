@@ -8,9 +8,9 @@ from google.protobuf.timestamp_pb2 import Timestamp
 
 from arraysmith_api.v1 import array_pb2, measure_pb2
 from arraysmith_api.v1 import session_service_pb2 as pb
-from arraysmith_server.outcome import Outcome
-from arraysmith_server.pattern.directions import to_angles_deg
+from arraysmith_server.arrays.directions import to_angles_deg
 from arraysmith_server.pattern.metrics import Metrics
+from arraysmith_server.pattern.outcome import Outcome
 from arraysmith_server.rpc import remarks
 from arraysmith_server.sessions.records import Conclusion, Progress, Summary
 
@@ -70,7 +70,7 @@ def session_message(summary: Summary) -> pb.Session:
 
 def result_bytes(spec: pb.SessionSpec, notes: tuple[str, ...], end: Conclusion) -> bytes:
     outcome = end.outcome
-    if spec.HasField("thinning") and spec.array.subarray:
+    if outcome.labels is None and spec.array.subarray:
         outcome = dataclasses.replace(outcome, labels=np.array(spec.array.subarray))
     result = pb.Result(
         design=design_message(outcome, spec.array),
@@ -84,8 +84,10 @@ def result_bytes(spec: pb.SessionSpec, notes: tuple[str, ...], end: Conclusion) 
         stop_reason=pb.StopReason.Value(f"STOP_REASON_{end.stop_reason.name}"),
         unmet_limits=[_plain(limit) for limit in outcome.unmet_limits],
         method_psl_db=end.best.method_psl_db,
-        notes=notes,
-        warnings=remarks.warnings(outcome.metrics, end.best.method_psl_db),
+        bound_db=end.best.bound_db,
+        notes=(*notes, *outcome.notes),
+        warnings=(*remarks.warnings(outcome.metrics, end.best.method_psl_db), *outcome.warnings),
+        **{name: _plain(value) for name, value in outcome.extras.items()},
     )
     task = getattr(result.spec, str(spec.WhichOneof("task")))
     parameters = getattr(task, task.WhichOneof("algorithm"))
@@ -100,6 +102,8 @@ def _timestamp(seconds: float) -> Timestamp:
 def _plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         return {name: _plain(item) for name, item in vars(value).items()}
+    if isinstance(value, np.ndarray):
+        return value.tolist()
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     if isinstance(value, complex):

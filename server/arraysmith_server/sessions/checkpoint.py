@@ -7,7 +7,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from arraysmith_server.search import Candidate, Island
+from arraysmith_server.tasks.search import Candidate, Island
 
 # Raise it when any algorithm's state changes meaning; older searches then start over.
 VERSION = 1

@@ -21,10 +21,10 @@ from typing import Any
 from distributed import Client, KilledWorker
 
 from arraysmith_server.errors import ClusterError
-from arraysmith_server.search import Island, Search
 from arraysmith_server.sessions import dask_tasks
 from arraysmith_server.sessions.execution import Stepper
 from arraysmith_server.sessions.records import Job
+from arraysmith_server.tasks.search import Island, Search
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from distributed import get_worker
 
 from arraysmith_server.errors import ClusterError
 from arraysmith_server.interruption import run_interruptibly
-from arraysmith_server.search import Search, advance
+from arraysmith_server.tasks.search import Search, advance
 
 # A server that was killed never says that its searches are over.
 _IDLE_S = 600.0

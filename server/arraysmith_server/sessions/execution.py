@@ -8,8 +8,8 @@ from functools import partial
 from typing import Protocol
 
 from arraysmith_server.interruption import run_interruptibly
-from arraysmith_server.search import Island, Search, advance
 from arraysmith_server.sessions.records import Job
+from arraysmith_server.tasks.search import Island, Search, advance
 
 # Starts one island's step to a generation; with no island, its start.
 Stepper = Callable[[int, Island | None, int], Future[Island]]

@@ -21,7 +21,6 @@ from arraysmith_server.errors import (
 )
 from arraysmith_server.interruption import run_interruptibly
 from arraysmith_server.limits import Limits
-from arraysmith_server.search import Island
 from arraysmith_server.sessions import checkpoint
 from arraysmith_server.sessions.execution import Executor
 from arraysmith_server.sessions.live import LiveSession
@@ -29,6 +28,7 @@ from arraysmith_server.sessions.memory import MemoryPool
 from arraysmith_server.sessions.records import Plan, Progress, State, StopReason, Summary
 from arraysmith_server.sessions.runner import Runner
 from arraysmith_server.sessions.store import Store
+from arraysmith_server.tasks.search import Island
 
 log = logging.getLogger(__name__)
 

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum, auto
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
-from arraysmith_server.outcome import Outcome
 from arraysmith_server.pattern.metrics import Metrics
-from arraysmith_server.search import Candidate, Search
+from arraysmith_server.pattern.outcome import Outcome
+from arraysmith_server.tasks.search import Candidate, Search
+from arraysmith_server.tasks.task import Problem
 
 
 class State(StrEnum):
@@ -28,6 +29,7 @@ class StopReason(StrEnum):
     TARGET = auto()
     CANCELLED = auto()
     EXHAUSTED = auto()
+    FINISHED = auto()
 
 
 class Progress(NamedTuple):
@@ -64,15 +66,6 @@ class Summary:
     progress: Progress | None = None
     error: str = ""
     has_result: bool = False
-
-
-class Problem(Protocol):
-    @property
-    def has_one_design(self) -> bool: ...
-
-    def baselines(self) -> dict[str, Metrics]: ...
-
-    def conclude(self, design: Any) -> Outcome: ...
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,10 @@ from concurrent.futures import wait
 
 from arraysmith_server.errors import InterruptedWorkError
 from arraysmith_server.interruption import run_interruptibly
-from arraysmith_server.search import Island, Search, best_of
 from arraysmith_server.sessions.execution import Executor, Stepper
 from arraysmith_server.sessions.live import LiveSession
 from arraysmith_server.sessions.records import Conclusion, Plan, Progress, StopReason
+from arraysmith_server.tasks.search import Island, Search, best_of
 
 CHECKPOINT_INTERVAL_S = 1.5
 _POLL_S = 0.02
@@ -54,7 +54,7 @@ class Runner:
             self._save_checkpoint(self._islands)
             return None
         best = best_of(self._islands)
-        outcome = job.problem.conclude(best.design)
+        outcome = job.problem.conclude(best)
         return Conclusion(outcome, baselines, best, search.parameters, self._progress, reason)
 
     @property
@@ -62,8 +62,8 @@ class Runner:
         return time.monotonic() - self._started
 
     def _search(self, search: Search, submit: Stepper) -> StopReason:
-        saved_at, exhausted = time.monotonic(), self._plan.job.problem.has_one_design
-        while not (reason := self._interruption() or self._goal(exhausted)):
+        saved_at = time.monotonic()
+        while not (reason := self._interruption() or self._goal(search)):
             generation = self._progress.generation + 1 if self._progress else 0
             before: Sequence[Island | None] = self._islands or [None] * search.island_count
             # Last first: those are the costliest, and would keep the other workers waiting.
@@ -106,12 +106,14 @@ class Runner:
             else None
         )
 
-    def _goal(self, exhausted: bool) -> StopReason | None:
+    def _goal(self, search: Search) -> StopReason | None:
         progress, budget = self._progress, self._plan.budget
         if progress is None:
             return None
-        if exhausted:
+        if self._plan.job.problem.has_one_design:
             return StopReason.EXHAUSTED
+        if search.is_finished(self._islands or []):
+            return StopReason.FINISHED
         if budget.target_psl_db is not None and progress.feasible:  # noqa: SIM102
             if progress.best_psl_db is None or progress.best_psl_db <= budget.target_psl_db:
                 return StopReason.TARGET

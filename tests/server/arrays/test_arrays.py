@@ -6,8 +6,8 @@ from arraysmith_server.arrays import geometry, tapers
 from arraysmith_server.arrays.lattice import find_lattice
 from arraysmith_server.arrays.symmetry import SymmetryFinder
 from arraysmith_server.errors import BadRequestError
-from arraysmith_server.pattern.beam import Coverage
 from arraysmith_server.pattern.measure import measure
+from arraysmith_server.requirement.requirement import Requirement
 from tests.support.arrays import jittered, weighted
 
 
@@ -45,7 +45,7 @@ def test_grid_tapers_match_scipy(shape):
 
 def test_circular_taylor_reaches_its_design_level_on_a_large_disc():
     positions = geometry.disc(60)
-    found = measure(weighted(positions, tapers.circular_taylor(positions, 35, 5)), Coverage())
+    found = measure(weighted(positions, tapers.circular_taylor(positions, 35, 5)), Requirement())
     assert found.psl_db == pytest.approx(-35, abs=0.5)
 
 

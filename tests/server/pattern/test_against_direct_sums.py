@@ -4,12 +4,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from arraysmith_server.arrays import geometry
+from arraysmith_server.arrays.directions import to_uv
 from arraysmith_server.pattern import grid
-from arraysmith_server.pattern.beam import Coverage
 from arraysmith_server.pattern.direct import array_factor
-from arraysmith_server.pattern.directions import to_uv
 from arraysmith_server.pattern.measure import Measurement, measure
-from arraysmith_server.pattern.regions import Cone, KeepOut, Sector
+from arraysmith_server.requirement.regions import Cone, KeepOut, Sector
+from arraysmith_server.requirement.requirement import Requirement
 from tests.support import oracle
 from tests.support.arrays import jittered, on_uneven_ground, weighted
 
@@ -43,7 +43,7 @@ def test_psl_is_within_two_hundredths_of_a_dense_direct_sum(
     positions = LAYOUTS[layout]
     mask = random_mask(positions, seed)
     found = measure(
-        weighted(positions, mask, exponent), Coverage(steer, main_lobe_deg=main_lobe_deg)
+        weighted(positions, mask, exponent), Requirement(steer, main_lobe_deg=main_lobe_deg)
     )
     expected = oracle.psl_db(positions, mask, steer, main_lobe_deg, exponent or 0)
     assert found.psl_db == pytest.approx(expected, abs=0.02)
@@ -57,7 +57,7 @@ def test_psl_is_within_two_hundredths_of_a_dense_direct_sum(
 def test_a_cut_matches_a_direct_sum(seed, steer, phi_deg):
     positions = LAYOUTS["rings"]
     mask = random_mask(positions, seed)
-    found = measure(weighted(positions, mask), Coverage(steer, cuts_deg=(phi_deg,)))
+    found = measure(weighted(positions, mask), Requirement(steer, cuts_deg=(phi_deg,)))
     expected = oracle.psl_db(positions, mask, steer, azimuths=np.radians([phi_deg, phi_deg + 180]))
     assert found.psl_db == pytest.approx(expected, abs=0.005)
 
@@ -69,7 +69,7 @@ def test_turning_and_moving_an_array_changes_no_figure(seed, degrees):
     mask = random_mask(positions, seed)
     points = (positions[:, 0] + 1j * positions[:, 1]) * np.exp(1j * np.radians(degrees)) + 1e3
     moved = np.column_stack([points.real, points.imag, np.full(len(points), 7.0)])
-    before, after = (measure(weighted(each, mask), Coverage()) for each in (positions, moved))
+    before, after = (measure(weighted(each, mask), Requirement()) for each in (positions, moved))
     for name in ("psl_db", "hpbw_deg", "narrowest_hpbw_deg", "directivity_dbi"):
         assert getattr(after, name) == pytest.approx(getattr(before, name), abs=0.02)
 
@@ -82,13 +82,13 @@ def test_a_scan_reports_a_real_beam_that_no_other_exceeds(layout, exponent, seed
     positions = LAYOUTS[layout]
     mask = random_mask(positions, seed)
     array = weighted(positions, mask, exponent)
-    found = measure(array, Coverage(scan_deg=40))
+    found = measure(array, Requirement(scan_deg=40))
     assert abs(found.worst_beam) <= np.sin(np.radians(40)) + 1e-9
     assert found.psl_db == pytest.approx(
         oracle.psl_db(positions, mask, found.worst_beam, None, exponent or 0), abs=0.02
     )
     others = [to_uv(theta, phi) for theta in (15, 30, 40) for phi in range(0, 360, 24)]
-    assert max(Measurement(array, Coverage(uv)).psl_db for uv in others) <= found.psl_db + 0.02
+    assert max(Measurement(array, Requirement(uv)).psl_db for uv in others) <= found.psl_db + 0.02
 
 
 @pytest.mark.parametrize("layout", ["rings", "uneven"])
@@ -96,7 +96,7 @@ def test_a_scan_reports_a_real_beam_that_no_other_exceeds(layout, exponent, seed
 def test_directivity_matches_integration_over_the_sphere(layout, exponent):
     positions, steer = LAYOUTS[layout], to_uv(30, 70)
     mask = random_mask(positions, 3)
-    found = measure(weighted(positions, mask, exponent), Coverage(steer))
+    found = measure(weighted(positions, mask, exponent), Requirement(steer))
     assert found.directivity_dbi == pytest.approx(
         oracle.directivity_dbi(positions, mask, steer, exponent), abs=2e-3
     )
@@ -110,7 +110,7 @@ def test_directivity_of_a_dense_array_matches_the_sum_over_pairs(height_wl):
         @ np.cos(2 * np.pi * (positions - each)[:, 2])
         for each in positions
     )
-    found = measure(weighted(positions, np.ones(len(positions))), Coverage())
+    found = measure(weighted(positions, np.ones(len(positions))), Requirement())
     assert found.directivity_dbi == pytest.approx(
         10 * np.log10(len(positions) ** 2 / pairs), abs=1e-4
     )
@@ -121,7 +121,7 @@ def test_a_keep_out_level_is_the_highest_in_its_region(region):
     positions = LAYOUTS["uneven"]
     mask = random_mask(positions, 5)
     (found,) = measure(
-        weighted(positions, mask), Coverage(keep_outs=(KeepOut(region, -30),))
+        weighted(positions, mask), Requirement(keep_outs=(KeepOut(region, -30),))
     ).keep_outs
     theta, phi = np.mgrid[0:90.01:0.2, -70:40:0.2]
     uv = np.sin(np.radians(theta)) * np.exp(1j * np.radians(phi))

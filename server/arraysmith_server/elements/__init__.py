@@ -1,0 +1,1 @@
+"""What the elements radiate, and how they are driven."""

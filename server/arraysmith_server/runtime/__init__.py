@@ -1,0 +1,1 @@
+"""Start-up, settings, logs, monitoring and warm-up."""

@@ -1,0 +1,234 @@
+"""Puts the server together, starts it, and stops it in good order."""
+
+import asyncio
+import contextlib
+import gc
+import importlib.util
+import logging
+import os
+import signal
+import sys
+import threading
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import grpc
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection
+
+from arraysmith_api.v1 import pattern_service_pb2_grpc, session_service_pb2_grpc
+from arraysmith_server.errors import StorageError
+from arraysmith_server.rpc.gate import Gate, Observer
+from arraysmith_server.rpc.offload import Offload
+from arraysmith_server.rpc.pattern_service import PatternService
+from arraysmith_server.rpc.session_service import SessionService, plan_of
+from arraysmith_server.runtime import warm_up
+from arraysmith_server.runtime.settings import Settings, SettingsError, is_local
+from arraysmith_server.sessions.execution import Executor, LocalExecutor
+from arraysmith_server.sessions.manager import SessionManager
+from arraysmith_server.sessions.memory import MemoryPool
+from arraysmith_server.sessions.store import Store
+from arraysmith_server.tasks.registry import TASKS
+
+log = logging.getLogger(__name__)
+
+_SERVICES = ("arraysmith_api.v1.PatternService", "arraysmith_api.v1.SessionService")
+_OPTIONS = (
+    ("grpc.max_receive_message_length", 128 << 20),
+    ("grpc.max_send_message_length", -1),
+    # Otherwise a second server would share the port in silence.
+    ("grpc.so_reuseport", 0),
+    ("grpc.http2.min_ping_interval_without_data_ms", 5000),
+    ("grpc.keepalive_permit_without_calls", 1),
+    # Frees the places of watchers that vanished without a word.
+    ("grpc.keepalive_time_ms", 60_000),
+)
+_CHECKPOINT_PATIENCE_S, _CALL_GRACE_S = 2.5, 1.0
+_PRUNE_INTERVAL_S = 600.0
+
+
+def run(settings: Settings) -> None:
+    # Health checks wait for the GIL behind every search thread; 5 ms each is too long.
+    sys.setswitchinterval(0.001)
+    asyncio.run(_serve(settings))
+
+
+async def _serve(settings: Settings) -> None:
+    stopping = _stop_request(settings)
+    limits, store = settings.limits, Store(settings.state_dir)
+    executor, memory = _executor(settings), MemoryPool(limits.max_memory_mb * 2**20)
+    manager = SessionManager(
+        store, executor, partial(plan_of, limits), settings.workers, limits, memory
+    )
+    reading, storing = Offload(8, "read"), Offload(4, "store")
+    sessions = SessionService(manager, limits, reading, storing)
+    patterns = PatternService(limits, reading, Offload(max(2, settings.workers), "measure"), memory)
+
+    gate = Gate(settings.token, limits, reading, await _monitor(settings, manager, sessions))
+    server = grpc.aio.server(interceptors=[gate], options=_OPTIONS)
+    pattern_service_pb2_grpc.add_PatternServiceServicer_to_server(patterns, server)
+    session_service_pb2_grpc.add_SessionServiceServicer_to_server(sessions, server)
+    health_service = health.aio.HealthServicer()
+    await _set_health(health_service, health_pb2.HealthCheckResponse.NOT_SERVING)
+    health_pb2_grpc.add_HealthServicer_to_server(health_service, server)
+    reflection.enable_server_reflection(
+        (*_SERVICES, health.SERVICE_NAME, reflection.SERVICE_NAME), server
+    )
+    address = _bind(server, "--listen", settings.listen, _credentials(settings))
+    servers = [server]
+    if settings.health_listen:
+        servers.append(await _start_health_port(settings.health_listen, health_service))
+
+    async def start() -> None:
+        await _prepare_kernels(settings, reading)
+        await storing(manager.resume)
+        await server.start()
+        await _set_health(health_service, health_pb2.HealthCheckResponse.SERVING)
+        _announce(settings, address)
+        while settings.keep_days is not None:
+            with contextlib.suppress(StorageError):
+                await storing(manager.prune, settings.keep_days * 86400)
+            await asyncio.sleep(_PRUNE_INTERVAL_S)
+
+    try:
+        async with asyncio.TaskGroup() as group:
+            starting = group.create_task(start())
+            await stopping.wait()
+            starting.cancel()
+    except ExceptionGroup as failures:
+        raise failures.exceptions[0] from None
+    if settings.private:
+        _remove_socket_folder(settings.listen)
+    else:
+        log.info("stopping")
+        await health_service.enter_graceful_shutdown()
+        await asyncio.to_thread(manager.stop, _CHECKPOINT_PATIENCE_S)
+        await asyncio.gather(*(each.stop(_CALL_GRACE_S) for each in servers))
+        # The store goes first, so that a step cut short cannot be recorded as a failure.
+        store.close()
+        executor.close()
+    # A thread deep in a kernel or the compiler cannot be joined, and holds nothing worth keeping.
+    logging.shutdown()
+    os._exit(0)
+
+
+def _announce(settings: Settings, address: str) -> None:
+    log.info("serving", extra={"address": address, "workers": settings.workers})
+    if not settings.state_dir:
+        log.info("sessions are kept in memory only; give --state-dir to keep them")
+    if settings.token and not (is_local("--listen", settings.listen) or settings.tls_cert):
+        log.warning("the token crosses the network unencrypted; give --tls-cert and --tls-key")
+    print(f"listening on {address}", flush=True)
+
+
+def _stop_request(settings: Settings) -> asyncio.Event:
+    loop, stopping = asyncio.get_running_loop(), asyncio.Event()
+
+    def stop(*_: Any) -> None:
+        loop.call_soon_threadsafe(stopping.set)
+
+    for number in (signal.SIGTERM, signal.SIGINT):
+        try:
+            loop.add_signal_handler(number, stop)
+        except NotImplementedError:  # Windows
+            signal.signal(number, stop)
+
+    def stop_with_client() -> None:
+        # The system closes the pipe however the client ends.
+        while os.read(0, 4096):
+            pass
+        stop()
+
+    if settings.private:
+        threading.Thread(target=stop_with_client, daemon=True).start()
+    return stopping
+
+
+def _executor(settings: Settings) -> Executor:
+    if not settings.dask:
+        return LocalExecutor(settings.workers)
+    _require("distributed", "--dask", "dask")
+    from arraysmith_server.sessions.dask_execution import DaskExecutor
+
+    return DaskExecutor(settings.dask)
+
+
+async def _monitor(
+    settings: Settings, manager: SessionManager, sessions: SessionService
+) -> Observer | None:
+    if not settings.metrics_listen:
+        return None
+    _require("prometheus_client", "--metrics-listen", "metrics")
+    from arraysmith_server.runtime.monitoring import Monitor
+
+    monitor = Monitor(settings, manager.count_by_state, lambda: sessions.watchers)
+    manager.on_ending = monitor.observe_ending
+    log.info("serving metrics", extra={"address": await monitor.listen(settings.metrics_listen)})
+    return monitor.observe_call
+
+
+def _require(module: str, option: str, extra: str) -> None:
+    if not importlib.util.find_spec(module):
+        raise SettingsError(
+            f"{option} needs the {extra} extra; in the checkout, run pip install '.[{extra}]'"
+        )
+
+
+async def _set_health(health_service: Any, status: int) -> None:
+    for name in ("", *_SERVICES):
+        await health_service.set(name, status)
+
+
+async def _start_health_port(address: str, health_service: Any) -> grpc.aio.Server:
+    """For probes that have no certificate, which mutual TLS turns away before any call."""
+    server = grpc.aio.server(options=[("grpc.so_reuseport", 0)])
+    health_pb2_grpc.add_HealthServicer_to_server(health_service, server)
+    log.info("serving health", extra={"address": _bind(server, "--health-listen", address, None)})
+    await server.start()
+    return server
+
+
+def _credentials(settings: Settings) -> grpc.ServerCredentials | None:
+    if not (settings.tls_cert and settings.tls_key):
+        return None
+    authority = settings.tls_client_ca.read_bytes() if settings.tls_client_ca else None
+    pair = settings.tls_key.read_bytes(), settings.tls_cert.read_bytes()
+    return grpc.ssl_server_credentials([pair], authority, require_client_auth=authority is not None)
+
+
+def _bind(
+    server: grpc.aio.Server, option: str, address: str, tls: grpc.ServerCredentials | None
+) -> str:
+    """The address that was taken."""
+    try:
+        port = server.add_secure_port(address, tls) if tls else server.add_insecure_port(address)
+    except RuntimeError as error:
+        also = ", or the TLS certificate and key are not a valid PEM pair" if tls else ""
+        raise SettingsError(
+            f"cannot listen on {address}: it is in use or not this machine's{also}; "
+            f"give another {option}"
+        ) from error
+    return address if address.startswith("unix:") else f"{address.rpartition(':')[0]}:{port}"
+
+
+async def _prepare_kernels(settings: Settings, offload: Offload) -> None:
+    """From a warm cache, the kernels that are not loaded here load when first needed."""
+    if warm_up.needs_compiling():
+        log.info("compiling kernels; this happens once and takes about a minute")
+        if settings.private:
+            print("compiling", flush=True)
+        await offload(warm_up.load_all_kernels)
+        gc.collect()
+    elif not settings.private:
+        await offload(TASKS["thinning"].load_kernels, "auto")
+    # A full collection would walk all that Numba has loaded, and hold every thread for 0.1 s.
+    gc.freeze()
+
+
+def _remove_socket_folder(address: str) -> None:
+    if address.startswith("unix:"):
+        with contextlib.suppress(OSError):
+            socket = Path(address.removeprefix("unix:"))
+            socket.unlink(missing_ok=True)
+            socket.parent.rmdir()

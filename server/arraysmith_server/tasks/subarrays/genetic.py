@@ -1,0 +1,141 @@
+"""A genetic algorithm with an adaptive crossover probability: Zhang 2018."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from arraysmith_server.arrays.directions import to_angles_deg
+from arraysmith_server.errors import BadRequestError
+from arraysmith_server.interruption import yield_point
+from arraysmith_server.ndarrays import Bools, Floats, Ints
+from arraysmith_server.pattern.field import Field
+from arraysmith_server.pattern.measure import Measurement
+from arraysmith_server.pattern.partitioned import Weighting, has_opposite_twins
+from arraysmith_server.requirement.regions import Cone
+from arraysmith_server.tasks.search import Candidate, Island, Search
+from arraysmith_server.tasks.subarrays.genetic_coding import LAYERS, SITES, decode, surroundings
+from arraysmith_server.tasks.subarrays.problem import PartitionProblem
+
+# Under `steer`, the fitness looks at this many beams around the cone's rim.
+_RIM_BEAMS = 8
+_NO_SIDELOBE_DB = -200.0
+
+
+class CenterGenetic(Search):
+    """The fitness is the PSL in dB. An island's state, per individual: centres [subarray]; bits
+    [subarray, site]; labels, the partition that they decode to; and fitness.
+    """
+
+    default_generations = 50
+
+    @dataclass(frozen=True)
+    class Parameters:
+        population: int = 40
+        mutation_rate: float = 0.01
+        crossover_rate: float | None = None
+
+        def __post_init__(self) -> None:
+            if self.population < 2:
+                raise BadRequestError(f"population is {self.population}; give at least 2")
+            for name in ("mutation_rate", "crossover_rate"):
+                if not 0 <= (rate := getattr(self, name) or 0) <= 1:
+                    raise BadRequestError(f"{name} is {rate:g}; give a value from 0 to 1")
+
+    def __init__(self, problem: PartitionProblem, parameters: Parameters) -> None:
+        self.problem, self.parameters = problem, parameters
+        self._around = surroundings(problem.positions_wl)
+        self._centre_bits = max(1, (len(self._around) - 1).bit_length())
+        self._rim_beams: list[complex] = []
+        if problem.beamforming.weighting is Weighting.STEER:
+            beam = Measurement(problem.array, problem.requirement).beam
+            turns = np.arange(0, 0.5 if has_opposite_twins(beam) else 1, 1 / _RIM_BEAMS)
+            cone = Cone(*to_angles_deg(beam.uv), problem.beamforming.offset_deg)
+            self._rim_beams = cone.points(np.ones(len(turns)), turns).round(12).tolist()
+
+    @classmethod
+    def appraise(cls, problem: PartitionProblem, parameters: Parameters) -> float:
+        elements = len(problem.taper)
+        individual_bytes = 32 * elements + 16 * SITES * problem.subarrays
+        measuring = Field.memory_bytes(problem.positions_wl, problem.requirement.scan_sine, False)
+        return parameters.population * individual_bytes + 24 * SITES * elements + measuring
+
+    def start(self, index: int, rng: np.random.Generator) -> Island:
+        size = 1 if self.problem.has_one_design else self.parameters.population
+        centres = rng.integers(len(self._around), size=(size, self.problem.subarrays))
+        bits = rng.random((*centres.shape, SITES), np.float32) < 0.5
+        labels = np.array(
+            [self._partition(*genes, rng) for genes in zip(centres, bits, strict=True)]
+        )
+        fitness = np.array([self._fitness(each) for each in labels])
+        best = self._candidate(labels[fitness.argmin()], fitness.min())
+        state = {"centres": centres, "bits": bits, "labels": labels, "fitness": fitness}
+        return Island(rng, best, state, float(fitness.mean()), size)
+
+    def step(self, island: Island, generation: int) -> None:
+        old, rng, p = island.state, island.rng, self.parameters
+        rate = adaptive_rate(old["fitness"]) if p.crossover_rate is None else p.crossover_rate
+        parents = select(old["fitness"], rng)
+        new = island.state = {name: values[parents] for name, values in old.items()}
+        # The first is the best so far, which goes on unchanged.
+        centres, bits = new["centres"], new["bits"]
+        cross(centres[1:], bits[1:], rate, rng)
+        mutate(centres[1:], bits[1:], self._centre_bits, p.mutation_rate, rng)
+        changed = (centres != old["centres"][parents]) | (bits != old["bits"][parents]).any(axis=2)
+        for k in np.flatnonzero(changed.any(axis=1)):
+            labels = self._partition(centres[k], bits[k], rng)
+            if not np.array_equal(labels, new["labels"][k]):
+                new["labels"][k], new["fitness"][k] = labels, self._fitness(labels)
+                island.evaluations += 1
+        best = new["fitness"].argmin()
+        if new["fitness"][best] < island.best.cost:
+            island.offer(self._candidate(new["labels"][best], new["fitness"][best]))
+        island.mean_fitness = float(new["fitness"].mean())
+
+    def _partition(self, centres: Ints, bits: Bools, rng: np.random.Generator) -> Ints:
+        """Size bounds, which the paper does not have, are a fifth repair."""
+        yield_point()
+        labels = decode(self.problem.graph, self._around, centres, bits)
+        return labels if self.problem.shaper.fit_sizes(labels, rng) else self.problem.plain
+
+    def _fitness(self, labels: Ints) -> float:
+        array = self.problem.partitioned(labels)
+        levels_db = [
+            Measurement(*array.digital_beam(uv), as_commanded=True).psl_db for uv in self._rim_beams
+        ] or [array.psl_db()]
+        return max(_NO_SIDELOBE_DB if level_db is None else level_db for level_db in levels_db)
+
+    def _candidate(self, labels: Ints, fitness: float) -> Candidate:
+        fitness, psl_db = float(fitness), self.problem.partitioned(labels).psl_db()
+        own_db = fitness if fitness > _NO_SIDELOBE_DB else None
+        return Candidate(labels.copy(), fitness, fitness, psl_db, True, len(labels), own_db)
+
+
+def adaptive_rate(levels_db: Floats) -> float:
+    """Equation 5: the mean over the best. Where no sidelobe is under the beam, all are alike."""
+    best_db = levels_db.min()
+    return float(np.clip(levels_db.mean() / best_db, 0, 1)) if best_db < 0 else 1.0
+
+
+def select(levels_db: Floats, rng: np.random.Generator) -> Ints:
+    """The best individual, then winners of tournaments of two."""
+    a, b = rng.integers(len(levels_db), size=(2, len(levels_db) - 1))
+    return np.append(levels_db.argmin(), np.where(levels_db[a] <= levels_db[b], a, b))
+
+
+def cross(centres: Ints, bits: Bools, rate: float, rng: np.random.Generator) -> None:
+    """In place: with probability `rate`, a pair swaps the subarrays past one point."""
+    for first in np.flatnonzero(rng.random(len(centres) // 2) < rate) * 2:
+        point = rng.integers(1, max(2, centres.shape[1]))
+        for genes in (centres, bits):
+            genes[[first, first + 1], point:] = genes[[first + 1, first], point:]
+
+
+def mutate(
+    centres: Ints, bits: Bools, centre_bits: int, rate: float, rng: np.random.Generator
+) -> None:
+    """In place: with probability `rate`, a gene (a centre, or one layer) has one bit flipped."""
+    hit = rng.random(centres.shape) < rate
+    centres[hit] ^= 1 << rng.integers(centre_bits, size=hit.sum())
+    for layer in LAYERS:
+        individuals, subarrays = np.nonzero(rng.random(centres.shape) < rate)
+        bits[individuals, subarrays, rng.integers(layer.start, layer.stop, len(subarrays))] ^= True
