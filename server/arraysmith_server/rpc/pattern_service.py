@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from arraysmith_api.v1 import pattern_service_pb2 as pb
+from arraysmith_api.v1.pattern_service_pb2_grpc import PatternServiceServicer
 from arraysmith_server.arrays.shape import extent_wl
 from arraysmith_server.elements.array import AntennaArray
 from arraysmith_server.errors import BadRequestError
@@ -57,7 +58,7 @@ class _Subject:
         return Measurement(array, requirement, as_commanded).worst_beam()
 
 
-class PatternService:
+class PatternService(PatternServiceServicer):
     """Requests are read on one pool and measured on another, so that a refusal never queues."""
 
     def __init__(

@@ -101,7 +101,8 @@ def _timestamp(seconds: float) -> Timestamp:
 
 def _plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
-        return {name: _plain(item) for name, item in vars(value).items()}
+        shown = (f.name for f in dataclasses.fields(value) if not f.metadata.get("internal"))
+        return {name: _plain(getattr(value, name)) for name in shown}
     if isinstance(value, np.ndarray):
         return value.tolist()
     if isinstance(value, tuple):

@@ -60,6 +60,8 @@ class Search(ABC):
     Parameters: ClassVar[type]
     # None for a search that improves for as long as it is given.
     default_generations: ClassVar[int | None] = None
+    # Raise it when the islands' state changes meaning; stored searches then go on from their best design.
+    state_version: ClassVar[int] = 1
     parameters: Any
     island_count = 1
 
@@ -70,6 +72,11 @@ class Search(ABC):
     @abstractmethod
     def appraise(cls, problem: Any, parameters: Any) -> float:
         """Quickly estimate the bytes that the search needs, or refuse with BadRequestError."""
+
+    @classmethod
+    def for_workers(cls, parameters: Any, workers: int) -> Any:
+        """The parameters with which to keep so many workers busy, when only time ends the search."""
+        return parameters
 
     @abstractmethod
     def start(self, index: int, rng: np.random.Generator) -> Island:

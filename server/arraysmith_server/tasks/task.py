@@ -31,6 +31,10 @@ class Problem(ABC):
     def has_one_design(self) -> bool:
         return False
 
+    def plain_candidate(self) -> Candidate | None:
+        """A valid design, unmeasured and at once, for a budget that ends before generation 0."""
+        return None
+
     @abstractmethod
     def baselines(self) -> dict[str, Metrics]:
         """Plain designs of the same array, measured the same way."""

@@ -121,6 +121,9 @@ class PartitionProblem(Problem):
     def plain_metrics(self) -> Metrics:
         return self.partitioned(self.plain).outcome().metrics
 
+    def plain_candidate(self) -> Candidate:
+        return Candidate(self.plain, np.inf, 0.0, None, True, len(self.plain))
+
     def baselines(self) -> dict[str, Metrics]:
         return {"tiles": self.plain_metrics, "ideal": measure(self.array, self.requirement)}
 

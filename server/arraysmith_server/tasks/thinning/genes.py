@@ -54,6 +54,11 @@ class Genes:
             on[order[sizes == size][:count]] = True
         return on
 
+    def density_taper(self, rng: np.random.Generator) -> Bools:
+        """A random design that thins toward the edge."""
+        count = len(self)
+        return self.choose(rng.random(count) + 0.4 - 0.6 * np.arange(count) / count)
+
     @property
     def can_meet_count(self) -> bool:
         return self.wanted is None or (self.wanted >= 0 and bool(self._sums[0] >> self.wanted & 1))

@@ -157,6 +157,11 @@ class ThinningProblem(Problem):
         genes = self.genes(self.required_symmetry())
         return not len(genes) or genes.wanted in (0, genes.sizes.sum()) or self._allowed.sum() == 1
 
+    def plain_candidate(self) -> Candidate:
+        genes = self.genes(self.required_symmetry())
+        mask = genes.mask(genes.density_taper(np.random.default_rng(0)))
+        return Candidate(mask, np.inf, 0.0, None, False, int(mask.sum()))
+
     def baselines(self) -> dict[str, Metrics]:
         return {"full": measure(self.array, self.requirement)}
 

@@ -5,11 +5,12 @@ and large ones have room only for the descent. Nothing depends on the budget or 
 longer run is a shorter one continued.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from arraysmith_server.errors import BadRequestError
+from arraysmith_server.jit.simd import padded
 from arraysmith_server.ndarrays import Bools
 from arraysmith_server.pattern.field import Field
 from arraysmith_server.tasks.search import Candidate, Island, Search, best_of
@@ -19,7 +20,6 @@ from arraysmith_server.tasks.thinning.auto.relax import Motion, Relaxation, Sche
 from arraysmith_server.tasks.thinning.auto.swap_kernels import search_swaps
 from arraysmith_server.tasks.thinning.auto.swaps import SwapTables
 from arraysmith_server.tasks.thinning.auto.target import Target
-from arraysmith_server.tasks.thinning.genes import Genes
 from arraysmith_server.tasks.thinning.problem import NO_SIDELOBE_DB, ThinningProblem, Verdict
 
 # Work is counted in units of about a nanosecond.
@@ -42,6 +42,8 @@ class AutoThinning(Search):
     @dataclass(frozen=True)
     class Parameters:
         islands: int | None = None
+        # Not in the contract: with no `islands`, their number is rounded up to a multiple of this.
+        workers: int = field(default=1, metadata={"internal": True})
 
         def __post_init__(self) -> None:
             if self.islands == 0:
@@ -50,7 +52,7 @@ class AutoThinning(Search):
     def __init__(self, problem: ThinningProblem, parameters: Parameters) -> None:
         self.problem = problem
         genes = problem.genes(problem.required_symmetry())
-        mask = genes.mask(_density_taper(genes, np.random.default_rng(0)))
+        mask = genes.mask(genes.density_taper(np.random.default_rng(0)))
         self._first = _candidate(mask, problem.judge(mask), 0.0)
         if problem.has_one_design:
             self.parameters = parameters
@@ -58,18 +60,21 @@ class AutoThinning(Search):
         self.target = Target(problem)
         self.plans = make_plans(self.target)
         first = self.plans[0]
-        self.island_count = parameters.islands or (
-            2 if not first.swaps else 4 if first.relaxation else 8
-        )
+        usual = 2 if not first.swaps else 4 if first.relaxation else 8
+        self.island_count = parameters.islands or padded(usual, parameters.workers)
         self.parameters = replace(parameters, islands=self.island_count)
 
     @classmethod
     def appraise(cls, problem: ThinningProblem, parameters: Parameters) -> float:
         positions_wl = problem.array.positions_wl[problem.usable]
         reach = problem.requirement.scan_sine + abs(problem.requirement.steer)
-        return 2 * TABLE_BYTES + (1 + (parameters.islands or 2)) * Field.memory_bytes(
-            positions_wl, reach, False
-        )
+        return 2 * TABLE_BYTES + (
+            1 + (parameters.islands or max(2, parameters.workers))
+        ) * Field.memory_bytes(positions_wl, reach, False)
+
+    @classmethod
+    def for_workers(cls, parameters: Parameters, workers: int) -> Parameters:
+        return replace(parameters, workers=workers)
 
     def start(self, index: int, rng: np.random.Generator) -> Island:
         if self.problem.has_one_design:
@@ -108,6 +113,20 @@ class AutoThinning(Search):
         for island in islands:
             island.state["to_beat"] = np.array(best.cost if best.feasible else np.inf)
 
+    def adopt(self, island: Island, mask: Bools) -> None:
+        """Have a started island go on from a mask, brought to this problem's count and symmetry."""
+        state, rng = island.state, island.rng
+        plan = self.plans[int(state["plan"])]
+        genes = plan.genes
+        state["descent"][:], state["swaps_left"][...] = 0, 0
+        self._keep_cycling(island, plan)
+        shares = genes.total(mask.astype(float)) / genes.sizes
+        if plan.swaps:
+            state["on"] = genes.choose(shares + 0.1 * genes.density_taper(rng)).astype(np.float32)
+            state["descent"][:] = 0
+        else:
+            state["shares"] = (0.25 + 0.5 * shares).astype(np.float32)
+
     def _keep_cycling(self, island: Island, plan: Plan) -> None:
         """Begin the next cycle if the last one is over."""
         state, rng = island.state, island.rng
@@ -123,7 +142,7 @@ class AutoThinning(Search):
             state["descent"][:] = 0, steps
             swap_generations = 2 + 0.5 * steps * plan.relaxation.step_work / _GENERATION_WORK
         else:
-            state["on"] = _density_taper(plan.genes, rng).astype(np.float32)
+            state["on"] = plan.genes.density_taper(rng).astype(np.float32)
             swap_generations = _FIRST_SWAP_GENERATIONS * growth
         if plan.swaps:
             state["swaps_left"][...] = min(swap_generations, _LONGEST_SWAP_GENERATIONS)
@@ -212,9 +231,3 @@ def _candidate(mask: Bools, verdict: Verdict, sampled_db: float) -> Candidate:
     # The sampled level parts designs that a grating lobe holds at the same PSL.
     cost = verdict.cost + 1e-6 * max(sampled_db, NO_SIDELOBE_DB)
     return Candidate(mask, cost, verdict.cost, verdict.psl_db, not verdict.unmet, int(mask.sum()))
-
-
-def _density_taper(genes: Genes, rng: np.random.Generator) -> Bools:
-    """A random design that thins toward the edge."""
-    count = len(genes)
-    return genes.choose(rng.random(count) + 0.4 - 0.6 * np.arange(count) / count)
