@@ -18,6 +18,11 @@ class Layout:
     `positions` may be N (a line along x), Nx2 or Nx3, in wavelengths (`unit="wl"`) or metres
     (`unit="m"`). `subarray` is None for an array that is not partitioned, and -1 for an element in
     no subarray. `notes` holds what a file reader chose or noticed, and `warnings` what it suspects.
+
+    `phase_deg` leaves out the steering, which makes up for heights even at broadside.
+    `orientations_deg` is Nx3: an element is turned by gamma about its own axis, then tilted to face
+    (theta, phi), and the columns are phi, theta and gamma. `wave_speed_m_s` is None for light.
+    `diff_az` and `diff_el` are the signed weights of a monopulse design's difference beams.
     """
 
     positions: NDArray[np.float64]
@@ -31,6 +36,10 @@ class Layout:
     subarray_names: tuple[str, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    orientations_deg: NDArray[np.float64] | None = None
+    wave_speed_m_s: float | None = None
+    diff_az: NDArray[np.float64] | None = None
+    diff_el: NDArray[np.float64] | None = None
 
     def __init__(
         self,
@@ -46,6 +55,10 @@ class Layout:
         subarray_names: tuple[str, ...] = (),
         notes: tuple[str, ...] = (),
         warnings: tuple[str, ...] = (),
+        orientations_deg: ArrayLike | None = None,
+        wave_speed_m_s: float | None = None,
+        diff_az: ArrayLike | None = None,
+        diff_el: ArrayLike | None = None,
     ) -> None:
         if unit not in ("wl", "m"):
             raise InvalidInputError(f"unit is {unit!r}; use 'wl' (wavelengths) or 'm' (metres)")
@@ -67,6 +80,10 @@ class Layout:
             subarray_names=tuple(subarray_names),
             notes=tuple(notes),
             warnings=tuple(warnings),
+            orientations_deg=_as_orientations(orientations_deg, count),
+            wave_speed_m_s=checked_wave_speed(wave_speed_m_s),
+            diff_az=None if diff_az is None else _column("diff_az", diff_az, count, 0),
+            diff_el=None if diff_el is None else _column("diff_el", diff_el, count, 0),
         )
 
     def __len__(self) -> int:
@@ -93,7 +110,16 @@ class Layout:
                 "converting between lengths and wavelengths needs a positive frequency; "
                 "give --frequency, such as 46.5MHz (frequency_hz in Python)"
             )
-        return SPEED_OF_LIGHT_M_S / self.frequency_hz
+        return (self.wave_speed_m_s or SPEED_OF_LIGHT_M_S) / self.frequency_hz
+
+
+def checked_wave_speed(speed_m_s: float | None) -> float | None:
+    if speed_m_s is not None and not 0 < speed_m_s < np.inf:
+        raise InvalidInputError(
+            f"--wave-speed is {speed_m_s:g}; give a positive speed in m/s, such as 343 for sound "
+            "in air (wave_speed_m_s in Python)"
+        )
+    return speed_m_s
 
 
 def _as_numbers(name: str, values: ArrayLike) -> NDArray[np.float64]:
@@ -114,6 +140,18 @@ def _as_xyz(positions: ArrayLike) -> NDArray[np.float64]:
             f"positions has shape {table.shape}; give one row of x, y and perhaps z per element"
         )
     return np.pad(table, ((0, 0), (0, 3 - table.shape[1])))
+
+
+def _as_orientations(angles_deg: ArrayLike | None, count: int) -> NDArray[np.float64] | None:
+    if angles_deg is None:
+        return None
+    table = _as_numbers("orientations_deg", angles_deg)
+    if table.shape != (count, 3):
+        raise InvalidInputError(
+            f"orientations_deg has shape {table.shape}; give one row of phi, theta and gamma for "
+            f"each of {count}"
+        )
+    return table
 
 
 def _column(name: str, values: ArrayLike | None, count: int, default: float) -> NDArray[np.float64]:

@@ -56,6 +56,7 @@ def assemble(source: Source, elements: Elements) -> Layout:
         subarray_names=(subarray_names or elements.subarray_names) if partitioned else (),
         notes=tuple(source.notes),
         warnings=tuple(source.warnings),
+        wave_speed_m_s=source.wave_speed_m_s,
     )
 
 
@@ -126,7 +127,7 @@ def _positions(
     if lengths and "wl" in units.values():
         if frequency_hz is None:
             raise source.error("it mixes lengths and wavelengths; give --frequency")
-        metres["wl"] = SPEED_OF_LIGHT_M_S / frequency_hz
+        metres["wl"] = (source.wave_speed_m_s or SPEED_OF_LIGHT_M_S) / frequency_hz
     positions = np.zeros((len(next(iter(axes.values())).cells), 3))
     for (index, suffix), unit in units.items():
         numbers, suffixes = read[index]

@@ -46,7 +46,7 @@ def check_spacing(source: Source, positions: Floats, unit: str, frequency_hz: fl
     spacing = typical_spacing(positions)
     wavelengths_per = {"wl": 1.0}
     if frequency_hz is not None:
-        per_metre = frequency_hz / SPEED_OF_LIGHT_M_S
+        per_metre = frequency_hz / (source.wave_speed_m_s or SPEED_OF_LIGHT_M_S)
         wavelengths_per |= {name: size * per_metre for name, size in METRES_PER_UNIT.items()}
     if spacing is None or unit not in wavelengths_per:
         return

@@ -19,7 +19,7 @@ from arraysmith.formats.output import PathLike
 from arraysmith.formats.source import MAX_FILE_BYTES, Source
 from arraysmith.formats.tables import read_table
 from arraysmith.formats.workbook import read_sheet
-from arraysmith.layout import Layout
+from arraysmith.layout import Layout, checked_wave_speed
 from arraysmith.units import parse_length_unit
 
 READ_FORMATS = ("csv", "tsv", "xlsx", "json", "npy", "npz", "mat", "hfss", "cst", "feko", "stk")
@@ -57,6 +57,7 @@ def read_layout(
     variable: str | None = None,
     plane: str | None = None,
     elements_in: str | None = None,
+    wave_speed_m_s: float | None = None,
 ) -> Layout:
     """Read an array from a file. What was chosen or noticed on the way is in `Layout.notes`.
 
@@ -74,6 +75,7 @@ def read_layout(
     - `variable`: the matrix of positions, or the struct, in a MATLAB, npz or JSON file.
     - `plane`: "xy", "yz" or "xz", the plane that the array lies in.
     - `elements_in`: "rows" or "columns" of a bare matrix.
+    - `wave_speed_m_s`: for sound; takes the place of any in the file.
     """
     if frequency_hz is not None and not 0 < frequency_hz < math.inf:
         raise InvalidInputError(f"--frequency must be positive and finite, not {frequency_hz}")
@@ -82,6 +84,7 @@ def read_layout(
         os.fspath(path),
         units=None if units is None else parse_length_unit(units),
         frequency_hz=frequency_hz,
+        wave_speed_m_s=checked_wave_speed(wave_speed_m_s),
         encoding=encoding,
         columns=tuple(entry.strip() for entry in entries),
         sheet=None if sheet is None else str(sheet),

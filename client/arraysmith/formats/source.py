@@ -15,6 +15,7 @@ class Source:
     name: str
     units: str | None = None
     frequency_hz: float | None = None
+    wave_speed_m_s: float | None = None
     encoding: str | None = None
     columns: tuple[str, ...] = ()
     sheet: str | None = None
