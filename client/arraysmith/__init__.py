@@ -34,8 +34,10 @@ _NAMES_BY_MODULE = {
     "formats": "read_layout write_layout",
     "layout": "Layout",
     "options": "KeepOutCone KeepOutSector",
-    "results": "Budget CutMetrics Direction Evaluation KeepOutLevel Metrics PatternCuts PatternGrid "
-    "Progress Result SessionInfo Subarray Sweep SweepPoint UnmetLimit",
+    "results": "ActiveReflection AzElSector BandEdge BeamPoint BeamSweep Budget CutEnvelope "
+    "CutMetrics DifferenceBeam Direction ErrorSource Evaluation KeepOutLevel Metrics OutsideLevel "
+    "PatternCuts PatternGrid Percentiles Place Progress Result SessionInfo Subarray Sweep SweepPoint "
+    "ToleranceResult TradeoffPoint UnmetLimit",
 }
 _MODULES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names.split()}
 

@@ -83,6 +83,16 @@ def sweep(
         )
 
 
+def sweep_beams(
+    array: ArraySource, beams_deg: Any, options: Mapping[str, Any]
+) -> pattern_service_pb2.SweepBeamsRequest:
+    request = pattern_service_pb2.SweepBeamsRequest(**_subject(array, options))
+    with _blaming("beams_deg", beams_deg):
+        for theta_deg, phi_deg in () if beams_deg is None else beams_deg:
+            request.beams.add(theta_deg=theta_deg, phi_deg=phi_deg)
+    return request
+
+
 def create(
     task: str, array: ArraySource, options: Mapping[str, Any]
 ) -> session_service_pb2.CreateSessionRequest:

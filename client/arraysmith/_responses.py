@@ -17,6 +17,7 @@ from arraysmith_api.v1 import array_pb2, measure_pb2, pattern_service_pb2, sessi
 _RECORDS = {
     "Session": results.SessionInfo,
     "SweepFrequencyResponse": results.Sweep,
+    "SweepBeamsResponse": results.BeamSweep,
     "EvaluateResponse": results.Evaluation,
 }
 

@@ -17,6 +17,7 @@ from arraysmith._connection import (
 from arraysmith.layout import Layout
 from arraysmith.options import ArraySource, EvaluateOptions, PartitionOptions, ThinOptions
 from arraysmith.results import (
+    BeamSweep,
     Evaluation,
     PatternCuts,
     PatternGrid,
@@ -118,6 +119,18 @@ class Client:
         """The figures of the same physical array at multiples of its design frequency."""
         request = _requests.sweep(array, frequency_ratios, options)
         return _responses.record(self._call(self._patterns.SweepFrequency, request, timeout_s))
+
+    def sweep_beams(
+        self,
+        array: ArraySource,
+        beams_deg: Sequence[tuple[float, float]] | None = None,
+        *,
+        timeout_s: float | None = None,
+        **options: Unpack[EvaluateOptions],
+    ) -> BeamSweep:
+        """Level, gain and active reflection of each beam (theta, phi); by default over the scan."""
+        request = _requests.sweep_beams(array, beams_deg, options)
+        return _responses.record(self._call(self._patterns.SweepBeams, request, timeout_s))
 
     def thin(
         self, array: ArraySource, *, timeout_s: float | None = None, **options: Unpack[ThinOptions]

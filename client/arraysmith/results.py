@@ -1,12 +1,13 @@
 """What the server answers, as plain frozen records. Field names follow the .proto files."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from arraysmith.errors import InvalidInputError
 from arraysmith.layout import Layout
 
 
@@ -35,12 +36,69 @@ class CutMetrics:
 
 
 @dataclass(frozen=True)
+class AzElSector:
+    """The beams u = cos(el) sin(az), v = sin(el)."""
+
+    azimuth_from_deg: float
+    azimuth_to_deg: float
+    elevation_from_deg: float
+    elevation_to_deg: float
+
+
+@dataclass(frozen=True)
 class KeepOutLevel:
-    """The highest level in a keep-out region, and where it lies."""
+    """The highest level in a keep-out region, and where it lies.
+
+    Under a scan, the beams that point into the region are excused: `excused_fraction` of them, all
+    within `excused_beams`.
+    """
 
     level_db: float
     max_level_db: float
     direction: Direction
+    beam: Direction | None = None
+    frequency_ratio: float | None = None
+    excused_fraction: float = 0.0
+    excused_beams: AzElSector | None = None
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where in a requirement a level was found."""
+
+    direction: Direction
+    beam: Direction
+    frequency_ratio: float
+
+
+@dataclass(frozen=True)
+class ActiveReflection:
+    """The worst (S a)_n / a_n of any driven port, beam and frequency."""
+
+    level_db: float
+    port: int
+    beam: Direction
+    frequency_ratio: float
+
+
+@dataclass(frozen=True)
+class BandEdge:
+    """What one time delay per subarray leaves at an edge of the band, at its worst beam."""
+
+    frequency_ratio: float
+    beam: Direction
+    squint_deg: float
+    gain_loss_db: float
+
+
+@dataclass(frozen=True)
+class DifferenceBeam:
+    """A monopulse design's "az" or "el" beam; `psl_db` is against the lower of its lobes."""
+
+    name: str
+    psl_db: float | None
+    null_depth_db: float
+    slope_per_deg: float
 
 
 @dataclass(frozen=True)
@@ -64,6 +122,17 @@ class Metrics:
     gain_loss_db: float | None
     cuts: tuple[CutMetrics, ...]
     keep_outs: tuple[KeepOutLevel, ...]
+    worst_frequency_ratio: float | None = None
+    mask_excess_db: float | None = None
+    mask_excess_place: Place | None = None
+    realised_gain_dbi: float | None = None
+    scan_loss_db: float | None = None
+    cross_polar_db: float | None = None
+    active_reflection: ActiveReflection | None = None
+    taper_loss_db: float | None = None
+    band_edges: tuple[BandEdge, ...] = ()
+    difference_psl_db: float | None = None
+    difference_beams: tuple[DifferenceBeam, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -77,15 +146,25 @@ class Subarray:
     z_wl: float
     amplitude: float
     phase_deg: float
+    span_wl: float = 0.0
+    delay_periods: float | None = None
+    delay_s: float | None = None
+    diff_az: float | None = None
+    diff_el: float | None = None
+    shape: str = ""
+    orientation: str = ""
 
 
 @dataclass(frozen=True)
 class Evaluation:
+    """`ideal_elements` is what the design would claim without its measured or coupled elements."""
+
     metrics: Metrics
     design: Layout
     subarrays: tuple[Subarray, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...] = ()
+    ideal_elements: Metrics | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,11 +178,15 @@ class PatternGrid:
 
 @dataclass(frozen=True, eq=False)
 class PatternCuts:
-    """`level_db[i, j]` lies at `angle_deg[j]` on the cut through the beam at `phi_deg[i]`."""
+    """`level_db[i, j]` lies at `angle_deg[j]` on the cut through the beam at `phi_deg[i]`.
+
+    With a mask, `mask_db` holds the allowed level at the same points.
+    """
 
     phi_deg: NDArray[np.float64]
     angle_deg: NDArray[np.float64]
     level_db: NDArray[np.float32]
+    mask_db: NDArray[np.float32] | None = None
 
 
 @dataclass(frozen=True)
@@ -123,6 +206,24 @@ class Sweep:
 
 
 @dataclass(frozen=True)
+class BeamPoint:
+    """One beam at its worst frequency; `gain_db` is against the broadside beam."""
+
+    beam: Direction
+    psl_db: float | None
+    mask_excess_db: float | None
+    gain_db: float
+    active_reflection_db: float | None
+
+
+@dataclass(frozen=True)
+class BeamSweep:
+    """Figures against beam direction."""
+
+    points: tuple[BeamPoint, ...]
+
+
+@dataclass(frozen=True)
 class Progress:
     """One generation. Fitness is on the algorithm's own scale; `best_psl_db` is exact."""
 
@@ -134,6 +235,7 @@ class Progress:
     evaluations: int
     elapsed_s: float
     feasible: bool
+    bound_db: float | None = None
 
 
 @dataclass(frozen=True)
@@ -170,12 +272,79 @@ class UnmetLimit:
 
 
 @dataclass(frozen=True)
+class OutsideLevel:
+    """The level when steered further than was asked, or beyond the band; one of the two is set."""
+
+    steered_deg: float | None
+    frequency_percent: float | None
+    psl_db: float | None
+
+
+@dataclass(frozen=True)
+class Percentiles:
+    p50: float
+    p90: float
+    p99: float
+
+
+@dataclass(frozen=True)
+class ErrorSource:
+    """What one error, named by its keyword, costs alone, and its size for a 90% yield."""
+
+    name: str
+    cost_db: float
+    allowed: float | None
+
+
+@dataclass(frozen=True)
+class CutEnvelope:
+    """Percentiles of the level at `ToleranceResult.envelope_angle_deg` on one cut."""
+
+    phi_deg: float
+    p50_db: tuple[float, ...]
+    p90_db: tuple[float, ...]
+    p99_db: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class ToleranceResult:
+    """What is left of a design under random errors; `sources` has the costliest first."""
+
+    trials: int
+    psl_db: Percentiles | None
+    mask_excess_db: Percentiles | None
+    gain_loss_db: Percentiles | None
+    pointing_error_deg: Percentiles | None
+    mean_floor_db: float | None
+    formula_floor_db: float | None
+    yield_fraction: float | None
+    yield_low: float | None
+    yield_high: float | None
+    sources: tuple[ErrorSource, ...]
+    error_scale_for_90: float | None
+    trial_psl_db: tuple[float, ...]
+    envelope_angle_deg: tuple[float, ...]
+    envelopes: tuple[CutEnvelope, ...]
+
+
+@dataclass(frozen=True)
+class TradeoffPoint:
+    """One count or width limit, as asked for. `on` says which elements stay on for it."""
+
+    active: int | None
+    max_hpbw_deg: float | None
+    metrics: Metrics
+    on: tuple[bool, ...]
+    feasible: bool
+
+
+@dataclass(frozen=True)
 class Result:
     """A search's best design.
 
-    `task` is "thinning" or "partition". `baselines` holds "full" for the first, and "tiles" and
-    "ideal" for the second. `array` is the array as it was submitted, and `settings` the keyword
-    arguments of `Client.thin` or `Client.partition` that were in force, seed included.
+    `task` is "thinning", "partition", "weights", "tolerance" or "tradeoff". `baselines` holds plain
+    designs by the names that session_service.proto lists. `array` is the array as it was submitted,
+    and `settings` the keyword arguments that were in force, seed included.
     """
 
     session: str
@@ -192,3 +361,15 @@ class Result:
     method_psl_db: float | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    outside: tuple[OutsideLevel, ...] = ()
+    bound_db: float | None = None
+    tolerance: ToleranceResult | None = None
+    points: tuple[TradeoffPoint, ...] = ()
+
+    def design_at(self, point: int) -> Layout:
+        """The design of `points[point]`, in a trade-off."""
+        if not -len(self.points) <= point < len(self.points):
+            raise InvalidInputError(
+                f"there is no point {point}; this result has {len(self.points)}, counted from 0"
+            )
+        return replace(self.design, active=np.array(self.points[point].on))
