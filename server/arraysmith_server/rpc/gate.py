@@ -2,6 +2,7 @@
 
 import asyncio
 import hmac
+import inspect
 import logging
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -20,6 +21,8 @@ log = logging.getLogger(__name__)
 Code = grpc.StatusCode
 # Told each call's method, status name and duration in seconds.
 Observer = Callable[[str, str, float], None]
+# Turns the bytes of one request into the message that a method's handler takes.
+_Reader = Callable[[Any, Any], Awaitable[Any]]
 
 _OWN_PREFIX, _HEALTH_PREFIX = "/arraysmith_api.", "/grpc.health.v1.Health/"
 _LONGEST_DETAILS = 1500
@@ -60,28 +63,23 @@ class Gate(grpc.aio.ServerInterceptor):
             # A streaming handler answers without reading the request.
             return grpc.stream_stream_rpc_method_handler(_refuse)
         handler = await continuation(details)
-        if handler is None or not method.startswith((_OWN_PREFIX, _HEALTH_PREFIX)):
-            return handler
+        if handler is None:
+            return None
 
-        async def own(requests: Any, context: Any) -> Any:
+        async def own(_: Any, context: Any) -> Any:
             async with self._guard(method, context):
-                request = await self._read(handler, await context.read())
-                if not handler.response_streaming:
-                    return await handler.unary_unary(request, context)
-                async with aclosing(handler.unary_stream(request, context)) as responses:
-                    async for response in responses:
-                        await context.write(response)
+                return await _answer(handler, self._read, context)
 
-        async def health(requests: Any, context: Any) -> Any:
+        async def standard(_: Any, context: Any) -> Any:
+            """Health and reflection, which have no limits and are not counted."""
             try:
-                request = _parse(handler, await context.read())
+                return await _answer(handler, _read_unchecked, context)
             except errors.BadRequestError as failure:
                 await context.abort(Code.INVALID_ARGUMENT, str(failure))
-            return await (handler.unary_unary or handler.unary_stream)(request, context)
 
         # Left to read the request itself, gRPC answers bad bytes with UNKNOWN, and a call that has
         # no message not at all.
-        behaviour = own if method.startswith(_OWN_PREFIX) else health
+        behaviour = own if method.startswith(_OWN_PREFIX) else standard
         if handler.response_streaming:
             return grpc.stream_stream_rpc_method_handler(
                 behaviour, None, handler.response_serializer
@@ -117,6 +115,29 @@ class Gate(grpc.aio.ServerInterceptor):
             )
             if self._observer:
                 self._observer(name, code.name, seconds)
+
+
+async def _answer(handler: Any, read: _Reader, context: Any) -> Any:
+    """Run a method of any of the four kinds. A streaming one gets an asynchronous iterator."""
+
+    async def each_request() -> AsyncIterator[Any]:
+        while isinstance(raw := await context.read(), bytes):
+            yield await read(handler, raw)
+
+    if handler.request_streaming:
+        answer = (handler.stream_unary or handler.stream_stream)(each_request(), context)
+    else:
+        request = await read(handler, await context.read())
+        answer = (handler.unary_unary or handler.unary_stream)(request, context)
+    if inspect.isawaitable(answer):
+        return await answer
+    async with aclosing(answer) as responses:
+        async for response in responses:
+            await context.write(response)
+
+
+async def _read_unchecked(handler: Any, raw: Any) -> Any:
+    return _parse(handler, raw)
 
 
 def _parse(handler: Any, raw: Any) -> Any:
