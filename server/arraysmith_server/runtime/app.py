@@ -41,9 +41,10 @@ _OPTIONS = (
     ("grpc.so_reuseport", 0),
     ("grpc.http2.min_ping_interval_without_data_ms", 5000),
     ("grpc.keepalive_permit_without_calls", 1),
-    # Frees the places of watchers that vanished without a word.
-    ("grpc.keepalive_time_ms", 60_000),
 )
+# Pings free the places of watchers that vanished without a word. A private server sends none: its
+# client may be suspended for any time, and it ends with that client anyway.
+_PING_INTERVAL_MS, _NEVER_MS = 60_000, 2**31 - 1
 _CHECKPOINT_PATIENCE_S, _CALL_GRACE_S = 2.5, 1.0
 _PRUNE_INTERVAL_S = 600.0
 
@@ -66,7 +67,8 @@ async def _serve(settings: Settings) -> None:
     patterns = PatternService(limits, reading, Offload(max(2, settings.workers), "measure"), memory)
 
     gate = Gate(settings.token, limits, reading, await _monitor(settings, manager, sessions))
-    server = grpc.aio.server(interceptors=[gate], options=_OPTIONS)
+    pings = ("grpc.keepalive_time_ms", _NEVER_MS if settings.private else _PING_INTERVAL_MS)
+    server = grpc.aio.server(interceptors=[gate], options=(*_OPTIONS, pings))
     pattern_service_pb2_grpc.add_PatternServiceServicer_to_server(patterns, server)
     session_service_pb2_grpc.add_SessionServiceServicer_to_server(sessions, server)
     health_service = health.aio.HealthServicer()
