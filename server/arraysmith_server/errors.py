@@ -13,7 +13,18 @@ class InterruptedWorkError(Exception):
     """The caller has gone, so the work was dropped."""
 
 
-class NoSuchSessionError(Exception):
+class NotFoundError(Exception):
+    """The request names something that the server does not have."""
+
+
+class NoSuchDataError(NotFoundError):
+    """Its argument is the data's id."""
+
+    def __str__(self) -> str:
+        return f"the server holds no data with the id {self.args[0][:64]!r}; upload it again"
+
+
+class NoSuchSessionError(NotFoundError):
     def __init__(self, session_id: str) -> None:
         super().__init__(f"no session has the id {session_id[:64]!r}; list the sessions to find it")
 

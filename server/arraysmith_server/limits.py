@@ -26,6 +26,10 @@ class Limits:
     max_time_s: int = _limit(604_800, "Time budget of a session, in seconds.")
     max_queue: int = _limit(1000, "Sessions waiting for a worker.")
     max_watchers: int = _limit(1000, "Open watch streams.")
+    max_data_mb: int = _limit(4096, "One upload of element patterns or an S-matrix.")
+    max_stored_data_mb: int = _limit(
+        16_384, "All uploads together; those that no session names make way."
+    )
     max_memory_mb: int = _limit(
         0, "Estimated memory of all running work; 0 is half of what there is."
     )

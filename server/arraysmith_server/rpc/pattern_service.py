@@ -25,6 +25,7 @@ from arraysmith_server.rpc.read_measure import (
     read_requirement,
 )
 from arraysmith_server.rpc.validation import within
+from arraysmith_server.sessions.data import DataStore
 from arraysmith_server.sessions.memory import MemoryPool
 
 T = TypeVar("T")
@@ -62,9 +63,14 @@ class PatternService(PatternServiceServicer):
     """Requests are read on one pool and measured on another, so that a refusal never queues."""
 
     def __init__(
-        self, limits: Limits, reading: Offload, measuring: Offload, memory: MemoryPool
+        self,
+        limits: Limits,
+        reading: Offload,
+        measuring: Offload,
+        memory: MemoryPool,
+        data: DataStore | None = None,
     ) -> None:
-        self._memory = memory
+        self._memory, self._data = memory, data
         self._limits, self._reading, self._measuring = limits, reading, measuring
 
     async def Evaluate(self, request: pb.EvaluateRequest, context: Any) -> pb.EvaluateResponse:

@@ -15,6 +15,7 @@ from arraysmith_server.rpc.read_measure import (
     read_requirement,
 )
 from arraysmith_server.rpc.validation import optional_within
+from arraysmith_server.sessions.data import DataStore
 from arraysmith_server.sessions.records import Budget, Job
 from arraysmith_server.tasks.registry import TASKS
 from arraysmith_server.tasks.search import Search
@@ -41,7 +42,7 @@ class ParsedSpec:
     notes: tuple[str, ...]
 
 
-def read_spec(spec: pb.SessionSpec, limits: Limits) -> ParsedSpec:
+def read_spec(spec: pb.SessionSpec, limits: Limits, data: DataStore | None = None) -> ParsedSpec:
     """Also writes the seed, the algorithm and the default budget into `spec`."""
     task = spec.WhichOneof("task")
     if task is None:

@@ -5,6 +5,7 @@ import hashlib
 import secrets
 import time
 from collections.abc import AsyncIterator
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -12,9 +13,11 @@ from arraysmith_api.v1 import session_service_pb2 as pb
 from arraysmith_server.errors import BadRequestError, StoppingError
 from arraysmith_server.limits import Limits
 from arraysmith_server.rpc import write
+from arraysmith_server.rpc.data_service import named_data
 from arraysmith_server.rpc.offload import Offload
 from arraysmith_server.rpc.read_spec import read_spec
 from arraysmith_server.rpc.validation import optional_within
+from arraysmith_server.sessions.data import DataStore
 from arraysmith_server.sessions.live import LiveSession
 from arraysmith_server.sessions.manager import SessionManager
 from arraysmith_server.sessions.records import Plan, State, Summary
@@ -26,9 +29,9 @@ _WATCH_BATCH = 512
 _WATCH_REST_S = 0.02
 
 
-def plan_of(limits: Limits, stored_spec: bytes) -> Plan:
+def plan_of(limits: Limits, stored_spec: bytes, data: DataStore | None = None) -> Plan:
     spec = pb.SessionSpec.FromString(stored_spec)
-    parsed = read_spec(spec, limits)
+    parsed = read_spec(spec, limits, data)
     TASKS[parsed.task].load_kernels(parsed.algorithm)
     encode_result = partial(write.result_bytes, spec, parsed.notes)
     return Plan(parsed.job, parsed.budget, parsed.memory_bytes, encode_result)
@@ -40,9 +43,14 @@ def _digest(spec: pb.SessionSpec) -> bytes:
 
 class SessionService:
     def __init__(
-        self, manager: SessionManager, limits: Limits, reading: Offload, storing: Offload
+        self,
+        manager: SessionManager,
+        limits: Limits,
+        reading: Offload,
+        storing: Offload,
+        data: DataStore | None = None,
     ) -> None:
-        self._manager, self._limits = manager, limits
+        self._manager, self._limits, self._data = manager, limits, data
         self._reading, self._storing = reading, storing
         self.watchers = 0
 
@@ -52,7 +60,7 @@ class SessionService:
         digest = await self._reading(_digest, request.spec)
         summary = await self._storing(self._manager.find_request, request.request_id, digest)
         if summary is None:
-            parsed = await self._reading(read_spec, request.spec, self._limits)
+            parsed = await self._reading(read_spec, request.spec, self._limits, self._data)
             summary = Summary(
                 id=secrets.token_hex(6),
                 task=parsed.task,
@@ -63,10 +71,7 @@ class SessionService:
                 notes=parsed.notes,
                 create_time=time.time(),
             )
-            stored_spec = request.spec.SerializeToString()
-            summary = await self._storing(
-                self._manager.create, summary, stored_spec, request.request_id, digest
-            )
+            summary = await self._storing(self._create, summary, request, digest)
         return pb.CreateSessionResponse(session=write.session_message(summary))
 
     async def GetSession(
@@ -155,6 +160,11 @@ class SessionService:
         return pb.PruneSessionsResponse(
             deleted=await self._storing(self._manager.prune, older_than_s)
         )
+
+    def _create(self, summary: Summary, request: pb.CreateSessionRequest, digest: bytes) -> Summary:
+        spec, data_ids = request.spec.SerializeToString(), set(named_data(request.spec))
+        with self._data.keeping(data_ids) if self._data else nullcontext():
+            return self._manager.create(summary, spec, request.request_id, digest, data_ids)
 
     async def _get(self, session_id: str) -> Summary:
         live = self._manager.live(session_id)

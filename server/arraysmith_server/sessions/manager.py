@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from dataclasses import replace
@@ -81,7 +81,14 @@ class SessionManager:
             )
         return self.get(found[0]) if found else None
 
-    def create(self, summary: Summary, spec: bytes, request_id: str, digest: bytes) -> Summary:
+    def create(
+        self,
+        summary: Summary,
+        spec: bytes,
+        request_id: str,
+        digest: bytes,
+        data_ids: Collection[str],
+    ) -> Summary:
         with self._admission:
             if self.is_stopping:
                 raise StoppingError
@@ -90,7 +97,7 @@ class SessionManager:
             self._limits.check(
                 "max_queue", self.count_by_state()[State.QUEUED] + 1, "waiting sessions"
             )
-            self._store.add(summary, spec, request_id, digest)
+            self._store.add(summary, spec, request_id, digest, data_ids)
             log.info("session created", extra={"session": summary.id, "task": summary.task})
             self._enqueue(summary)
         self._store_held_back()

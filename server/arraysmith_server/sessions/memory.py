@@ -1,8 +1,9 @@
 """Keeps the estimates of all running work, taken together, within the memory limit."""
 
+import asyncio
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
 
 from arraysmith_server.interruption import yield_point
 
@@ -21,15 +22,32 @@ class MemoryPool:
     def hold(self, estimate_bytes: float) -> Iterator[None]:
         """Waits, interruptibly, for room. Work that would run alone never waits."""
         with self._changed:
-            while (
-                self._held_bytes and 0 < self._size_bytes < sum(self._held_bytes) + estimate_bytes
-            ):
+            while not self._take(estimate_bytes):
                 self._changed.wait(_POLL_S)
                 yield_point()
-            self._held_bytes.append(estimate_bytes)
         try:
             yield
         finally:
-            with self._changed:
-                self._held_bytes.remove(estimate_bytes)
-                self._changed.notify_all()
+            self._release(estimate_bytes)
+
+    @asynccontextmanager
+    async def holding(self, estimate_bytes: float) -> AsyncIterator[None]:
+        """As `hold`, but the wait takes no thread, so work that fits passes work that waits."""
+        while not self._take(estimate_bytes):
+            await asyncio.sleep(_POLL_S)
+        try:
+            yield
+        finally:
+            self._release(estimate_bytes)
+
+    def _take(self, estimate_bytes: float) -> bool:
+        with self._changed:
+            if self._held_bytes and 0 < self._size_bytes < sum(self._held_bytes) + estimate_bytes:
+                return False
+            self._held_bytes.append(estimate_bytes)
+            return True
+
+    def _release(self, estimate_bytes: float) -> None:
+        with self._changed:
+            self._held_bytes.remove(estimate_bytes)
+            self._changed.notify_all()

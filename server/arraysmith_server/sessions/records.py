@@ -30,6 +30,7 @@ class StopReason(StrEnum):
     CANCELLED = auto()
     EXHAUSTED = auto()
     FINISHED = auto()
+    FAILED = auto()
 
 
 class Progress(NamedTuple):
@@ -41,6 +42,7 @@ class Progress(NamedTuple):
     evaluations: int
     elapsed_s: float
     feasible: bool
+    bound_db: float | None = None
 
 
 class Budget(NamedTuple):

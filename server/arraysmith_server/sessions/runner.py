@@ -92,6 +92,7 @@ class Runner:
             int(sum(island.evaluations for island in islands)),
             self._elapsed_s,
             bool(best.feasible),
+            best.bound_db,
         )
         self._live.update(progress=self._progress)
 

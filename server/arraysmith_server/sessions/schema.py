@@ -57,15 +57,25 @@ MIGRATIONS = (
         PRIMARY KEY (session, generation)
     ) WITHOUT ROWID;
     """,
+    """
+    ALTER TABLE history ADD COLUMN bound_db REAL;
+    ALTER TABLE sessions ADD COLUMN deaths INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE sessions ADD COLUMN resumable INTEGER NOT NULL DEFAULT 0;
+    CREATE TABLE session_data (
+        session TEXT NOT NULL REFERENCES sessions (id) ON DELETE CASCADE,
+        data TEXT NOT NULL,
+        PRIMARY KEY (session, data)
+    ) WITHOUT ROWID;
+    """,
 )
 
 
-def lock_folder(state_dir: Path) -> sqlite3.Connection:
+def lock_folder(state_dir: Path, patience_s: float = 1.0) -> sqlite3.Connection:
     """Holds the folder until closed, or until the process ends in any way."""
     try:
         state_dir.mkdir(parents=True, exist_ok=True, mode=0o700)
         lock = sqlite3.connect(
-            state_dir / "lock", timeout=1, isolation_level=None, check_same_thread=False
+            state_dir / "lock", timeout=patience_s, isolation_level=None, check_same_thread=False
         )
         lock.execute("PRAGMA journal_mode = OFF")
         lock.execute("BEGIN EXCLUSIVE")

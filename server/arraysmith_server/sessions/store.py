@@ -3,7 +3,7 @@
 import json
 import sqlite3
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
@@ -35,7 +35,14 @@ class Store:
             self._database.close()
         self._unlock()
 
-    def add(self, summary: Summary, spec: bytes, request_id: str, request_digest: bytes) -> None:
+    def add(
+        self,
+        summary: Summary,
+        spec: bytes,
+        request_id: str,
+        request_digest: bytes,
+        data_ids: Collection[str] = (),
+    ) -> None:
         row = {
             name: getattr(summary, name)
             for name in ("id", "task", "algorithm", "elements", "label")
@@ -51,6 +58,14 @@ class Store:
             places = ", ".join(f":{name}" for name in row)
             database.execute(f"INSERT INTO sessions ({', '.join(row)}) VALUES ({places})", row)
             database.execute("INSERT INTO blobs VALUES (?, 'spec', ?)", (summary.id, spec))
+            database.executemany(
+                "INSERT INTO session_data VALUES (?, ?)", ((summary.id, each) for each in data_ids)
+            )
+
+    def named_data(self) -> set[str]:
+        """The ids of the uploads that any session names."""
+        with self._transaction() as database:
+            return {row[0] for row in database.execute("SELECT DISTINCT data FROM session_data")}
 
     def find_request(self, request_id: str) -> tuple[str, bytes] | None:
         """The session that a request id made, and that request's digest."""
