@@ -31,7 +31,7 @@ _STATUSES = {
     errors.BadRequestError: Code.INVALID_ARGUMENT,
     errors.LimitError: Code.RESOURCE_EXHAUSTED,
     errors.StorageError: Code.RESOURCE_EXHAUSTED,
-    errors.NoSuchSessionError: Code.NOT_FOUND,
+    errors.NotFoundError: Code.NOT_FOUND,
     errors.NoResultError: Code.FAILED_PRECONDITION,
     errors.RequestIdReusedError: Code.ALREADY_EXISTS,
     errors.StoppingError: Code.UNAVAILABLE,

@@ -68,7 +68,7 @@ class PatternService(PatternServiceServicer):
         reading: Offload,
         measuring: Offload,
         memory: MemoryPool,
-        data: DataStore | None = None,
+        data: DataStore,
     ) -> None:
         self._memory, self._data = memory, data
         self._limits, self._reading, self._measuring = limits, reading, measuring

@@ -42,7 +42,7 @@ class ParsedSpec:
     notes: tuple[str, ...]
 
 
-def read_spec(spec: pb.SessionSpec, limits: Limits, data: DataStore | None = None) -> ParsedSpec:
+def read_spec(spec: pb.SessionSpec, limits: Limits, data: DataStore) -> ParsedSpec:
     """Also writes the seed, the algorithm and the default budget into `spec`."""
     task = spec.WhichOneof("task")
     if task is None:

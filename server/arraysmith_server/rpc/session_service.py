@@ -5,7 +5,6 @@ import hashlib
 import secrets
 import time
 from collections.abc import AsyncIterator
-from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -29,7 +28,7 @@ _WATCH_BATCH = 512
 _WATCH_REST_S = 0.02
 
 
-def plan_of(limits: Limits, stored_spec: bytes, data: DataStore | None = None) -> Plan:
+def plan_of(limits: Limits, data: DataStore, stored_spec: bytes) -> Plan:
     spec = pb.SessionSpec.FromString(stored_spec)
     parsed = read_spec(spec, limits, data)
     TASKS[parsed.task].load_kernels(parsed.algorithm)
@@ -48,7 +47,7 @@ class SessionService:
         limits: Limits,
         reading: Offload,
         storing: Offload,
-        data: DataStore | None = None,
+        data: DataStore,
     ) -> None:
         self._manager, self._limits, self._data = manager, limits, data
         self._reading, self._storing = reading, storing
@@ -163,7 +162,7 @@ class SessionService:
 
     def _create(self, summary: Summary, request: pb.CreateSessionRequest, digest: bytes) -> Summary:
         spec, data_ids = request.spec.SerializeToString(), set(named_data(request.spec))
-        with self._data.keeping(data_ids) if self._data else nullcontext():
+        with self._data.keeping(data_ids):
             return self._manager.create(summary, spec, request.request_id, digest, data_ids)
 
     async def _get(self, session_id: str) -> Summary:

@@ -17,14 +17,20 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from arraysmith_api.v1 import pattern_service_pb2_grpc, session_service_pb2_grpc
+from arraysmith_api.v1 import (
+    data_service_pb2_grpc,
+    pattern_service_pb2_grpc,
+    session_service_pb2_grpc,
+)
 from arraysmith_server.errors import StorageError
+from arraysmith_server.rpc.data_service import DataService
 from arraysmith_server.rpc.gate import Gate, Observer
 from arraysmith_server.rpc.offload import Offload
 from arraysmith_server.rpc.pattern_service import PatternService
 from arraysmith_server.rpc.session_service import SessionService, plan_of
 from arraysmith_server.runtime import warm_up
 from arraysmith_server.runtime.settings import Settings, SettingsError, is_local
+from arraysmith_server.sessions.data import DataStore
 from arraysmith_server.sessions.execution import Executor, LocalExecutor
 from arraysmith_server.sessions.manager import SessionManager
 from arraysmith_server.sessions.memory import MemoryPool
@@ -33,7 +39,11 @@ from arraysmith_server.tasks.registry import TASKS
 
 log = logging.getLogger(__name__)
 
-_SERVICES = ("arraysmith_api.v1.PatternService", "arraysmith_api.v1.SessionService")
+_SERVICES = (
+    "arraysmith_api.v1.DataService",
+    "arraysmith_api.v1.PatternService",
+    "arraysmith_api.v1.SessionService",
+)
 _OPTIONS = (
     ("grpc.max_receive_message_length", 128 << 20),
     ("grpc.max_send_message_length", -1),
@@ -58,19 +68,23 @@ def run(settings: Settings) -> None:
 async def _serve(settings: Settings) -> None:
     stopping = _stop_request(settings)
     limits, store = settings.limits, Store(settings.state_dir)
+    data = DataStore(settings.state_dir, limits, store.named_data)
     executor, memory = _executor(settings), MemoryPool(limits.max_memory_mb * 2**20)
     manager = SessionManager(
-        store, executor, partial(plan_of, limits), settings.workers, limits, memory
+        store, executor, partial(plan_of, limits, data), settings.workers, limits, memory
     )
     reading, storing = Offload(8, "read"), Offload(4, "store")
-    sessions = SessionService(manager, limits, reading, storing)
-    patterns = PatternService(limits, reading, Offload(max(2, settings.workers), "measure"), memory)
+    sessions = SessionService(manager, limits, reading, storing, data)
+    patterns = PatternService(
+        limits, reading, Offload(max(2, settings.workers), "measure"), memory, data
+    )
 
     gate = Gate(settings.token, limits, reading, await _monitor(settings, manager, sessions))
     pings = ("grpc.keepalive_time_ms", _NEVER_MS if settings.private else _PING_INTERVAL_MS)
     server = grpc.aio.server(interceptors=[gate], options=(*_OPTIONS, pings))
     pattern_service_pb2_grpc.add_PatternServiceServicer_to_server(patterns, server)
     session_service_pb2_grpc.add_SessionServiceServicer_to_server(sessions, server)
+    data_service_pb2_grpc.add_DataServiceServicer_to_server(DataService(data), server)
     health_service = health.aio.HealthServicer()
     await _set_health(health_service, health_pb2.HealthCheckResponse.NOT_SERVING)
     health_pb2_grpc.add_HealthServicer_to_server(health_service, server)
@@ -110,6 +124,7 @@ async def _serve(settings: Settings) -> None:
         # The store goes first, so that a step cut short cannot be recorded as a failure.
         store.close()
         executor.close()
+    data.close()
     # A thread deep in a kernel or the compiler cannot be joined, and holds nothing worth keeping.
     logging.shutdown()
     os._exit(0)
