@@ -52,7 +52,7 @@ class Tolerance(_message.Message):
     """1000 when unset."""
     spec_db: _builtins.float
     """The peak sidelobe that an array must keep to pass; 30 and -30 mean the same. With a mask and
-    no spec, an array passes if it meets the mask.
+    no spec, an array passes if it meets the mask. It must also keep every keep-out.
     """
     @_builtins.property
     def beamforming(self) -> _measure_pb2.Beamforming: ...
@@ -127,6 +127,8 @@ class ToleranceResult(_message.Message):
     TRIAL_PSL_DB_FIELD_NUMBER: _builtins.int
     ENVELOPE_ANGLE_DEG_FIELD_NUMBER: _builtins.int
     ENVELOPES_FIELD_NUMBER: _builtins.int
+    KEEP_OUTS_FIELD_NUMBER: _builtins.int
+    TRIAL_MASK_EXCESS_DB_FIELD_NUMBER: _builtins.int
     trials: _builtins.int
     """Those done, which a time budget or a cancellation can leave under those asked for."""
     mean_floor_db: _builtins.float
@@ -157,7 +159,15 @@ class ToleranceResult(_message.Message):
         """Angles as in StreamPatternRequest's cuts."""
 
     @_builtins.property
-    def envelopes(self) -> _containers.RepeatedCompositeFieldContainer[Global___CutEnvelope]: ...
+    def envelopes(self) -> _containers.RepeatedCompositeFieldContainer[Global___CutEnvelope]:
+        """On MeasureOptions.cuts_deg, or else at 0 and 90 degrees."""
+
+    @_builtins.property
+    def keep_outs(self) -> _containers.RepeatedCompositeFieldContainer[Global___Percentiles]:
+        """The highest level in each of MeasureOptions.keep_outs."""
+
+    @_builtins.property
+    def trial_mask_excess_db(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     def __init__(
         self,
         *,
@@ -176,10 +186,12 @@ class ToleranceResult(_message.Message):
         trial_psl_db: _abc.Iterable[_builtins.float] | None = ...,
         envelope_angle_deg: _abc.Iterable[_builtins.float] | None = ...,
         envelopes: _abc.Iterable[Global___CutEnvelope] | None = ...,
+        keep_outs: _abc.Iterable[Global___Percentiles] | None = ...,
+        trial_mask_excess_db: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_error_scale_for_90", b"_error_scale_for_90", "_formula_floor_db", b"_formula_floor_db", "_mean_floor_db", b"_mean_floor_db", "_yield_fraction", b"_yield_fraction", "_yield_high", b"_yield_high", "_yield_low", b"_yield_low", "error_scale_for_90", b"error_scale_for_90", "formula_floor_db", b"formula_floor_db", "gain_loss_db", b"gain_loss_db", "mask_excess_db", b"mask_excess_db", "mean_floor_db", b"mean_floor_db", "pointing_error_deg", b"pointing_error_deg", "psl_db", b"psl_db", "yield_fraction", b"yield_fraction", "yield_high", b"yield_high", "yield_low", b"yield_low"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_error_scale_for_90", b"_error_scale_for_90", "_formula_floor_db", b"_formula_floor_db", "_mean_floor_db", b"_mean_floor_db", "_yield_fraction", b"_yield_fraction", "_yield_high", b"_yield_high", "_yield_low", b"_yield_low", "envelope_angle_deg", b"envelope_angle_deg", "envelopes", b"envelopes", "error_scale_for_90", b"error_scale_for_90", "formula_floor_db", b"formula_floor_db", "gain_loss_db", b"gain_loss_db", "mask_excess_db", b"mask_excess_db", "mean_floor_db", b"mean_floor_db", "pointing_error_deg", b"pointing_error_deg", "psl_db", b"psl_db", "sources", b"sources", "trial_psl_db", b"trial_psl_db", "trials", b"trials", "yield_fraction", b"yield_fraction", "yield_high", b"yield_high", "yield_low", b"yield_low"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_error_scale_for_90", b"_error_scale_for_90", "_formula_floor_db", b"_formula_floor_db", "_mean_floor_db", b"_mean_floor_db", "_yield_fraction", b"_yield_fraction", "_yield_high", b"_yield_high", "_yield_low", b"_yield_low", "envelope_angle_deg", b"envelope_angle_deg", "envelopes", b"envelopes", "error_scale_for_90", b"error_scale_for_90", "formula_floor_db", b"formula_floor_db", "gain_loss_db", b"gain_loss_db", "keep_outs", b"keep_outs", "mask_excess_db", b"mask_excess_db", "mean_floor_db", b"mean_floor_db", "pointing_error_deg", b"pointing_error_deg", "psl_db", b"psl_db", "sources", b"sources", "trial_mask_excess_db", b"trial_mask_excess_db", "trial_psl_db", b"trial_psl_db", "trials", b"trials", "yield_fraction", b"yield_fraction", "yield_high", b"yield_high", "yield_low", b"yield_low"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__error_scale_for_90: _TypeAlias = _typing.Literal["error_scale_for_90"]  # noqa: Y015
     _WhichOneofArgType__error_scale_for_90: _TypeAlias = _typing.Literal["_error_scale_for_90", b"_error_scale_for_90"]  # noqa: Y015
@@ -265,7 +277,7 @@ Global___ErrorSource: _TypeAlias = ErrorSource  # noqa: Y015
 
 @_typing.final
 class CutEnvelope(_message.Message):
-    """Percentiles of the level at each angle of one cut through the beam."""
+    """Percentiles of the level at each angle of one cut through the beam; NaN out of view."""
 
     DESCRIPTOR: _descriptor.Descriptor
 

@@ -26,7 +26,7 @@ from arraysmith_api.v1 import measure_pb2 as arraysmith__api_dot_v1_dot_measure_
 from arraysmith_api.v1 import thinning_pb2 as arraysmith__api_dot_v1_dot_thinning__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n arraysmith_api/v1/tradeoff.proto\x12\x11\x61rraysmith_api.v1\x1a\x1f\x61rraysmith_api/v1/measure.proto\x1a arraysmith_api/v1/thinning.proto\"\x9d\x01\n\x08Tradeoff\x12\x0e\n\x06\x61\x63tive\x18\x01 \x03(\r\x12\x14\n\x0cmax_hpbw_deg\x18\x02 \x03(\x01\x12-\n\x08thinning\x18\x03 \x01(\x0b\x32\x1b.arraysmith_api.v1.Thinning\x12/\n\x04\x61uto\x18\x14 \x01(\x0b\x32\x1f.arraysmith_api.v1.AutoTradeoffH\x00\x42\x0b\n\talgorithm\"\x0e\n\x0c\x41utoTradeoff\"\xa6\x01\n\rTradeoffPoint\x12\x13\n\x06\x61\x63tive\x18\x01 \x01(\rH\x00\x88\x01\x01\x12\x19\n\x0cmax_hpbw_deg\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12+\n\x07metrics\x18\x03 \x01(\x0b\x32\x1a.arraysmith_api.v1.Metrics\x12\n\n\x02on\x18\x04 \x03(\x08\x12\x10\n\x08\x66\x65\x61sible\x18\x05 \x01(\x08\x42\t\n\x07_activeB\x0f\n\r_max_hpbw_degb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n arraysmith_api/v1/tradeoff.proto\x12\x11\x61rraysmith_api.v1\x1a\x1f\x61rraysmith_api/v1/measure.proto\x1a arraysmith_api/v1/thinning.proto\"\x9d\x01\n\x08Tradeoff\x12\x0e\n\x06\x61\x63tive\x18\x01 \x03(\r\x12\x14\n\x0cmax_hpbw_deg\x18\x02 \x03(\x01\x12-\n\x08thinning\x18\x03 \x01(\x0b\x32\x1b.arraysmith_api.v1.Thinning\x12/\n\x04\x61uto\x18\x14 \x01(\x0b\x32\x1f.arraysmith_api.v1.AutoTradeoffH\x00\x42\x0b\n\talgorithm\"0\n\x0c\x41utoTradeoff\x12\x14\n\x07islands\x18\x01 \x01(\rH\x00\x88\x01\x01\x42\n\n\x08_islands\"\xa6\x01\n\rTradeoffPoint\x12\x13\n\x06\x61\x63tive\x18\x01 \x01(\rH\x00\x88\x01\x01\x12\x19\n\x0cmax_hpbw_deg\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12+\n\x07metrics\x18\x03 \x01(\x0b\x32\x1a.arraysmith_api.v1.Metrics\x12\n\n\x02on\x18\x04 \x03(\x08\x12\x10\n\x08\x66\x65\x61sible\x18\x05 \x01(\x08\x42\t\n\x07_activeB\x0f\n\r_max_hpbw_degb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -36,7 +36,7 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_TRADEOFF']._serialized_start=123
   _globals['_TRADEOFF']._serialized_end=280
   _globals['_AUTOTRADEOFF']._serialized_start=282
-  _globals['_AUTOTRADEOFF']._serialized_end=296
-  _globals['_TRADEOFFPOINT']._serialized_start=299
-  _globals['_TRADEOFFPOINT']._serialized_end=465
+  _globals['_AUTOTRADEOFF']._serialized_end=330
+  _globals['_TRADEOFFPOINT']._serialized_start=333
+  _globals['_TRADEOFFPOINT']._serialized_end=499
 # @@protoc_insertion_point(module_scope)

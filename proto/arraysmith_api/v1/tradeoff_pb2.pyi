@@ -13,16 +13,19 @@ import builtins as _builtins
 import sys
 import typing as _typing
 
-if sys.version_info >= (3, 11):
-    from typing import TypeAlias as _TypeAlias, Never as _Never
+if sys.version_info >= (3, 10):
+    from typing import TypeAlias as _TypeAlias
 else:
-    from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
+    from typing_extensions import TypeAlias as _TypeAlias
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class Tradeoff(_message.Message):
-    """Thin one array at several counts, or under several width limits. Give one of the two lists."""
+    """Thin one array at several counts, or under several width limits. Give one of the two lists,
+    of at most 100 points. The result's own design and metrics are those of the point of lowest level,
+    among those that keep every limit.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -62,14 +65,21 @@ Global___Tradeoff: _TypeAlias = Tradeoff  # noqa: Y015
 class AutoTradeoff(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
+    ISLANDS_FIELD_NUMBER: _builtins.int
+    islands: _builtins.int
+    """Searches run side by side; more use more cores. Chosen from the problem when unset."""
     def __init__(
         self,
+        *,
+        islands: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_islands", b"_islands", "islands", b"islands"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_islands", b"_islands", "islands", b"islands"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__islands: _TypeAlias = _typing.Literal["islands"]  # noqa: Y015
+    _WhichOneofArgType__islands: _TypeAlias = _typing.Literal["_islands", b"_islands"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__islands) -> _WhichOneofReturnType__islands | None: ...
 
 Global___AutoTradeoff: _TypeAlias = AutoTradeoff  # noqa: Y015
 
