@@ -32,6 +32,11 @@ _SPELLINGS = {
     "mil": "mils thou",
 }
 _UNIT_OF = {word: unit for unit, words in _SPELLINGS.items() for word in (unit, *words.split())}
+_PART_OF_A_WAVELENGTH = re.compile(
+    r"(?:(?P<word>half|quarter|½|¼|半)(?:of)?(?:a(?!m))?|(?P<times>\d*[.,]?\d+)(?:/(?P<over>\d+))?)?"
+    rf"(?:{'|'.join(['wl', 'waves?', *_SPELLINGS['wl'].split()])})(?:/(?P<parts>\d+))?(?:units?)?"
+)
+_PARTS_OF = {"half": 2, "½": 2, "半": 2, "quarter": 4, "¼": 4}
 _EXPONENT_OF = {"": 0, "k": 3, "m": 6, "g": 9, "t": 12}
 _FREQUENCY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:e([+-]?\d{1,3}))?\s*([kmgt]?)(?:hz)?")
 
@@ -61,8 +66,28 @@ def format_frequency(frequency_hz: float) -> str:
 
 
 def find_length_unit(word: str) -> str | None:
-    """The entry of LENGTH_UNITS that a word such as "Meters" or "λ" stands for, if any."""
-    return _UNIT_OF.get(word.strip().casefold())
+    """The entry of LENGTH_UNITS that a word such as "Meters" or "λ" stands for, if any.
+
+    A multiple of the wavelength, such as "lambda/2" or "half wavelengths", gives "0.5wl".
+    """
+    word = word.strip().casefold()
+    if word in _UNIT_OF:
+        return _UNIT_OF[word]
+    match = _PART_OF_A_WAVELENGTH.fullmatch(
+        re.sub(r"[\s_*·()]|(?<=[a-z])-", "", word[:40].replace("\N{FRACTION SLASH}", "/"))
+    )
+    if match is None:
+        return None
+    times = float((match["times"] or "1").replace(",", "."))
+    parts = int(match["over"] or 1) * int(match["parts"] or 1) * _PARTS_OF.get(match["word"], 1)
+    if not times or not parts:
+        return None
+    return "wl" if times == parts else f"{times / parts!r}wl"
+
+
+def wavelengths_in(unit: str) -> float | None:
+    """The size of a unit that `find_length_unit` gave; None for a length such as "mm"."""
+    return float(unit.removesuffix("wl") or 1) if unit.endswith("wl") else None
 
 
 def parse_length_unit(word: str) -> str:
@@ -70,7 +95,8 @@ def parse_length_unit(word: str) -> str:
     unit = find_length_unit(word)
     if unit is None:
         raise InvalidInputError(
-            f"{word!r} is not a unit of length; use one of {', '.join(LENGTH_UNITS)}"
+            f"{word!r} is not a unit of length; use one of {', '.join(LENGTH_UNITS)}, "
+            "or a part of a wavelength such as wl/2"
         )
     return unit
 

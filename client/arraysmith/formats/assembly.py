@@ -1,21 +1,28 @@
-"""Builds a Layout from what a reader found. Every format's units are settled here."""
+"""Builds a Layout from what a reader found."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from arraysmith.formats import cells
-from arraysmith.formats.columns import Column, Elements, pick_roles
-from arraysmith.formats.geometry import check_spacing, face_forward
-from arraysmith.formats.headings import AXES
-from arraysmith.formats.source import Source, listed, quoted
-from arraysmith.formats.statements import stated_frequency_hz
+from arraysmith.formats import cells, frames
+from arraysmith.formats.columns import Column, Elements
+from arraysmith.formats.excitation import read_weights
+from arraysmith.formats.headings import ANGLES, AXES, NORMAL
+from arraysmith.formats.heights import with_relative_phases
+from arraysmith.formats.orientations import Facing, read_facing
+from arraysmith.formats.positions import check_spacing, read_positions
+from arraysmith.formats.roles import pick_roles
+from arraysmith.formats.source import Source
+from arraysmith.formats.statements import stated_frequency_hz, stated_wave_speed_m_s
 from arraysmith.formats.values import Values
 from arraysmith.layout import SPEED_OF_LIGHT_M_S, Layout
-from arraysmith.units import LENGTH_UNITS, METRES_PER_UNIT, find_length_unit, format_frequency
+from arraysmith.units import format_frequency
 
-Floats = NDArray[np.float64]
+_DIFFERENCES = ("diff_az", "diff_el")
+_NUMERIC = (*AXES, "down", "amplitude", "phase", "real", "imag", *ANGLES, *NORMAL, *_DIFFERENCES)
+_DESIGN_HEADER = re.compile(r"x_(\w+),y_\1,z_\1,active,amplitude,phase_deg,subarray\b")
 
 
 def assemble(source: Source, elements: Elements) -> Layout:
@@ -24,57 +31,85 @@ def assemble(source: Source, elements: Elements) -> Layout:
         raise source.error("it holds no elements")
     source.check_count(count)
     roles = pick_roles(source, elements)
-    numeric = [roles[r] for r in (*AXES, "amplitude", "phase", "real", "imag") if r in roles]
-    values = Values(source, elements, numeric)
+    values = Values(source, elements, [roles[role] for role in _NUMERIC if role in roles])
+    header = ",".join(column.heading.text for column in elements.columns)
+    ours = elements.ours or bool(_DESIGN_HEADER.match(header))
 
-    frequency_hz = _frequency_hz(source, elements, roles.get("frequency"))
-    positions, unit = _positions(source, elements, roles, values, frequency_hz)
-    positions = face_forward(source, positions, elements.plane)
-    check_spacing(source, positions, unit, frequency_hz)
+    frequency_hz = _frequency_hz(source, elements, roles.get("frequency"), values)
+    wave_speed_m_s = _wave_speed_m_s(source, elements, roles.get("wave_speed"), values)
+    wavelength_m = frequency_hz and (wave_speed_m_s or SPEED_OF_LIGHT_M_S) / frequency_hz
+    positions, unit = read_positions(source, elements, roles, values, wavelength_m)
+    facing = read_facing(source, roles, values)
+    turn = _turn(source.plane or elements.plane, positions, facing, unit != "wl", ours)
+    positions = frames.face_forward(source, positions, turn)
+    check_spacing(source, positions, unit, frequency_hz, wavelength_m)
 
-    amplitude, phase_deg = _weights(source, elements, roles, values, count)
-    if "active" in roles:
-        active = values.switches(roles["active"])
-    elif "inactive" in roles:
-        active = ~values.switches(roles["inactive"])
-    else:
-        active = amplitude != 0
-        if not active.all():
-            source.note(f"{(~active).sum()} of {count} elements have amplitude 0 and count as off")
-
+    amplitude, phase_deg = read_weights(source, elements, roles, values, count)
     labels, subarray_names = values.labels(roles["subarray"]) if "subarray" in roles else (None, ())
     partitioned = labels is not None and bool((labels >= 0).any())
-    return Layout(
+    diff_az, diff_el = (values.bare_numbers(roles[r]) if r in roles else None for r in _DIFFERENCES)
+    layout = Layout(
         positions,
         unit="wl" if unit == "wl" else "m",
         frequency_hz=frequency_hz,
-        active=active,
+        active=_active(source, roles, values, amplitude),
         amplitude=amplitude,
         phase_deg=phase_deg,
         subarray=labels if partitioned else None,
         names=tuple(map(cells.as_text, roles["name"].cells)) if "name" in roles else (),
         subarray_names=(subarray_names or elements.subarray_names) if partitioned else (),
-        notes=tuple(source.notes),
-        warnings=tuple(source.warnings),
-        wave_speed_m_s=source.wave_speed_m_s,
+        orientations_deg=facing.turned(turn.rotation) if facing else None,
+        wave_speed_m_s=wave_speed_m_s,
+        diff_az=diff_az,
+        diff_el=diff_el,
     )
+    # Real weights, even signed ones, are a taper, and say nothing of heights.
+    phased = "phase" in roles or bool((phase_deg % 180).any())
+    usual = "absolute" if phased and not ours else "relative"
+    layout = with_relative_phases(source, layout, _stated_phases(elements, roles, values), usual)
+    return replace(layout, notes=tuple(source.notes), warnings=tuple(source.warnings))
 
 
-def _only_value(source: Source, column: Column) -> cells.Cell:
-    distinct = [cell for cell in dict.fromkeys(column.cells) if cell != ""]
-    if len(distinct) > 1:
-        raise source.error(
-            f"{quoted(column.heading.text)} must be the same for every element, but holds "
-            f"{listed(distinct)}; leave it out with --columns skip=HEADING"
-        )
-    return distinct[0]
+def _turn(
+    plane: str | None,
+    positions: NDArray[np.float64],
+    facing: Facing | None,
+    in_metres: bool,
+    ours: bool,
+) -> frames.Turn:
+    if plane is not None:
+        return frames.fitted_turn(positions) if plane == "fit" else frames.turn_from(plane)
+    normals = facing.normals if facing else None
+    return frames.find_turn(positions, normals, in_metres=in_metres, may_level=not ours)
 
 
-def _frequency_hz(source: Source, elements: Elements, column: Column | None) -> float | None:
+def _active(
+    source: Source, roles: dict[str, Column], values: Values, amplitude: NDArray[np.float64]
+) -> NDArray[np.bool_]:
+    if "active" in roles:
+        return values.switches(roles["active"])
+    if "inactive" in roles:
+        return ~values.switches(roles["inactive"])
+    if off := np.count_nonzero(amplitude == 0):
+        source.note(f"{off} of {len(amplitude)} elements have amplitude 0 and count as off")
+    return np.asarray(amplitude != 0)
+
+
+def _stated_phases(elements: Elements, roles: dict[str, Column], values: Values) -> str | None:
+    if (column := roles.get("phase_has_heights")) is None:
+        return elements.phases
+    values.only(column)
+    return "absolute" if values.switches(column)[0] else "relative"
+
+
+def _frequency_hz(
+    source: Source, elements: Elements, column: Column | None, values: Values
+) -> float | None:
     stated_hz = elements.frequency_hz
     if column is not None:
-        text = cells.as_text(_only_value(source, column))
-        stated_hz = stated_frequency_hz(source, text, column.heading.unit) or stated_hz
+        stated_hz = (
+            stated_frequency_hz(source, values.only(column), column.heading.unit) or stated_hz
+        )
     if source.frequency_hz and stated_hz and abs(source.frequency_hz / stated_hz - 1) > 1e-9:
         source.note(
             f"using --frequency {format_frequency(source.frequency_hz)} in place of the file's "
@@ -83,132 +118,14 @@ def _frequency_hz(source: Source, elements: Elements, column: Column | None) -> 
     return source.frequency_hz or stated_hz
 
 
-def _positions(
-    source: Source,
-    elements: Elements,
-    roles: dict[str, Column],
-    values: Values,
-    frequency_hz: float | None,
-) -> tuple[Floats, str]:
-    """Positions in wavelengths or metres, and the unit that the file has them in."""
-    axes = {index: roles[axis] for index, axis in enumerate(AXES) if axis in roles}
-    for column in axes.values():
-        if column.heading.unit not in (None, *LENGTH_UNITS):
-            raise source.error(f"{quoted(column.heading.text)} is not in a unit of length")
-    stated = {column.heading.unit for column in axes.values() if column.heading.unit}
-    if not stated and "units" in roles:
-        word = cells.as_text(_only_value(source, roles["units"]))
-        stated = set(filter(None, [find_length_unit(word)]))
-    if not stated and elements.unit:
-        stated = {elements.unit}
-    if source.units and stated and source.units not in stated:
-        raise source.error(
-            f"it gives positions in {' and '.join(sorted(stated))}, but --units says "
-            f"{source.units}; leave out --units, or correct the file"
-        )
-    default = source.units or (min(stated) if len(stated) == 1 else None)
-
-    read = {index: values.numbers(column) for index, column in axes.items()}
-    units: dict[tuple[int, str], str] = {}
-    for index, (numbers, suffixes) in read.items():
-        for suffix in dict.fromkeys(suffixes):
-            unit = find_length_unit(suffix) if suffix else axes[index].heading.unit or default
-            if unit:
-                units[index, suffix] = unit
-            elif suffix:
-                raise values.error(axes[index], suffixes.index(suffix), ", which is not a length")
-            elif numbers[np.array(suffixes) == ""].any():  # Zero is zero in any unit.
-                raise _no_unit(source, elements)
-    if not units:
-        raise _no_unit(source, elements)
-
-    lengths = [unit for unit in units.values() if unit != "wl"]
-    metres = dict(METRES_PER_UNIT, wl=1.0)
-    if lengths and "wl" in units.values():
-        if frequency_hz is None:
-            raise source.error("it mixes lengths and wavelengths; give --frequency")
-        metres["wl"] = (source.wave_speed_m_s or SPEED_OF_LIGHT_M_S) / frequency_hz
-    positions = np.zeros((len(next(iter(axes.values())).cells), 3))
-    for (index, suffix), unit in units.items():
-        numbers, suffixes = read[index]
-        rows = np.array(suffixes) == suffix
-        positions[rows, index] = numbers[rows] * metres[unit]
-    if np.abs(positions).max() > 1e12:
-        raise source.error("a position is beyond 1e12", elements.place(_farthest(positions)))
-    return positions, lengths[0] if lengths else "wl"
-
-
-def _farthest(positions: Floats) -> int:
-    return int(np.abs(positions).max(axis=1).argmax())
-
-
-def _no_unit(source: Source, elements: Elements) -> Exception:
-    return source.error(
-        f"it does not state the unit of its positions{elements.unit_hint}; give --units wl for "
-        "wavelengths, or --units m (or cm, mm, in, ft) and --frequency"
-    )
-
-
-def _weights(
-    source: Source, elements: Elements, roles: dict[str, Column], values: Values, count: int
-) -> tuple[Floats, Floats]:
-    """Amplitudes, none of them negative, and phases in degrees."""
-    weights = np.ones(count, dtype=np.complex128)
-    if "real" in roles:
-        weights = values.bare_numbers(roles["real"]) + 1j * values.bare_numbers(roles["imag"])
-    elif "amplitude" in roles:
-        weights = _amplitudes(source, roles["amplitude"], values)
-    phase_deg = np.angle(weights + 0.0, deg=True)
-    if "phase" in roles:
-        phase_deg = phase_deg + _phases_deg(source, elements, roles["phase"], values)
-    return np.abs(weights), phase_deg
-
-
-def _amplitudes(source: Source, column: Column, values: Values) -> NDArray[np.complex128]:
-    given = [cells.parse_complex(cell) for cell in column.cells]
-    reals = [cell if z is None else 0.0 for cell, z in zip(column.cells, given, strict=True)]
-    numbers, suffixes = values.numbers(replace(column, cells=reals))
-    in_db = column.heading.unit == "db"
-    for index, suffix in enumerate(suffixes):
-        if suffix == "db" or (in_db and not suffix):
-            if numbers[index] > 1000:
-                raise values.error(column, index, ", which is too much to be a level in dB")
-            numbers[index] = 10 ** (numbers[index] / 20)
-        elif suffix in cells.AMPLITUDE_SCALES:
-            numbers[index] *= cells.AMPLITUDE_SCALES[suffix]
-        elif suffix:
-            raise values.error(column, index, ", which is not an amplitude")
-    if numbers.min() < 0 and not any(given):
-        if numbers.max() <= 0:
-            raise values.error(
-                column,
-                int(numbers.argmin()),
-                " and none is positive; for decibels, give --columns amplitude_db=HEADING",
-            )
-        source.note("took negative amplitudes as 180 degrees of phase")
-    return numbers + np.array([z or 0j for z in given])
-
-
-def _phases_deg(source: Source, elements: Elements, column: Column, values: Values) -> Floats:
-    numbers, suffixes = values.numbers(column)
-    for suffix in dict.fromkeys(suffixes):
-        if suffix and suffix not in cells.ANGLE_UNITS:
-            raise values.error(column, suffixes.index(suffix), ", which is not an angle")
-    stated = column.heading.unit if column.heading.unit in ("deg", "rad") else None
-    unit = source.phase_units or stated or elements.phase_unit
-    if stated and unit != stated:
-        source.note(f"read {quoted(column.heading.text)} in {unit}, as --phase-units says")
-    bare = np.abs(numbers) * (np.array(suffixes) == "")
-    if unit is None and bare.any():
-        if bare.max() < 2 * np.pi + 0.01:
-            raise values.error(
-                column,
-                int(bare.argmax()),
-                ", which may be degrees or radians; give --phase-units deg or --phase-units rad",
-            )
+def _wave_speed_m_s(
+    source: Source, elements: Elements, column: Column | None, values: Values
+) -> float | None:
+    stated = elements.wave_speed_m_s
+    if column is not None:
+        stated = stated_wave_speed_m_s(source, values.only(column)) or stated
+    if source.wave_speed_m_s and stated and source.wave_speed_m_s != stated:
         source.note(
-            f"took {quoted(column.heading.text)}, which reaches {bare.max():g}, as degrees; "
-            "for radians give --phase-units rad"
+            f"using --wave-speed {source.wave_speed_m_s:g} in place of the file's {stated:g} m/s"
         )
-    radians = [cells.ANGLE_UNITS.get(suffix, unit) == "rad" for suffix in suffixes]
-    return np.where(radians, np.degrees(numbers), numbers)
+    return source.wave_speed_m_s or stated

@@ -1,6 +1,7 @@
 """Single values as people type them: numbers in either decimal style, suffixes and switches."""
 
 import cmath
+import math
 import re
 import unicodedata
 
@@ -19,6 +20,10 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d+)?"),
 }
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_UNSIGNED = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
+_MAY_BE_COMPLEX = re.compile(r"\d.*[ijIJ∠<@)]")
+_PAIR = re.compile(rf"\(([+-]?{_UNSIGNED}),([+-]?{_UNSIGNED})\)")
+_POLAR = re.compile(rf"({_UNSIGNED})[∠<@]([+-]?{_UNSIGNED})(°|deg|rad)?")
 
 ANGLE_UNITS = {
     **dict.fromkeys(("deg", "degs", "degree", "degrees", "°", "度"), "deg"),
@@ -40,12 +45,12 @@ def _match(text: str) -> re.Match[str] | None:
 
 
 def is_number(cell: Cell) -> bool:
-    """Whether a cell is a number in either decimal style, perhaps with a unit that is known."""
+    """Whether a cell is a number, complex or in either decimal style, perhaps with a known unit."""
     if not isinstance(cell, str):
         return True
     match = _match(cell)
-    if match is None:
-        return False
+    if match is None or match["suffix"] in ("i", "j", "im"):
+        return parse_complex(cell) is not None
     suffix = match["suffix"]
     return (
         suffix is None
@@ -83,14 +88,36 @@ def parse_number(text: str, decimal: str) -> tuple[float, str] | None:
     return (value, match["suffix"] or "") if cmath.isfinite(value) else None
 
 
+def plain_number(cell: Cell) -> float | None:
+    """A number with no suffix, whichever its decimal mark."""
+    number = parse_number(as_text(cell).replace(",", "."), ".")
+    return number[0] if number and not number[1] else None
+
+
 def parse_complex(cell: Cell) -> complex | None:
-    """A weight such as 0.5-0.2i or (0.5-0.2j); None for anything with no imaginary part."""
-    if isinstance(cell, str) and cell.rstrip(")").endswith(("i", "j")):
-        try:
-            cell = complex(cell.replace(" ", "").replace("i", "j").replace(",", "."))
-        except ValueError:
+    """0.5-0.2i, (0.5 - j0.2), (0.5,-0.2) or 1∠30°; None for anything with no imaginary part."""
+    if isinstance(cell, str):
+        if not _MAY_BE_COMPLEX.search(cell) or len(cell) > 200:
             return None
+        text = re.sub(r"\s", "", cell.translate(_DASHES).casefold()).strip("='\"")
+        cell = _complex_from(text.removeprefix("np.complex128").removeprefix("complex"))
     return cell if isinstance(cell, complex) and cmath.isfinite(cell) else None
+
+
+def _complex_from(text: str) -> complex | str:
+    if pair := _PAIR.fullmatch(text):
+        return complex(float(pair[1]), float(pair[2]))
+    text = text.strip("()").replace(",", ".").replace("+-", "-")
+    if polar := _POLAR.fullmatch(text):
+        angle = float(polar[2]) if polar[3] == "rad" else math.radians(float(polar[2]))
+        return cmath.rect(float(polar[1]), angle) if math.isfinite(angle) else ""
+    # Without a sign before it, j5 is more likely a connector's name.
+    text = re.sub(rf"([+-])[ij]\*?({_UNSIGNED})$", r"\1\2j", text)
+    text, marks = re.subn(r"(?<=[\d.])\*?(?:im|[ij])$|(?<=\d[+-])[ij]$", "j", text)
+    try:
+        return complex(text) if marks and "_" not in text else ""
+    except ValueError:
+        return ""
 
 
 def parse_switch(cell: Cell) -> bool | None:

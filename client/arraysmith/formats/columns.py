@@ -3,13 +3,22 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
-from arraysmith.formats.cells import Cell, as_text, is_missing, is_number, parse_switch
-from arraysmith.formats.headings import AXES, Heading, parse_heading
+from arraysmith.formats.cells import (
+    Cell,
+    is_number,
+    parse_complex,
+    parse_switch,
+    plain_number,
+)
+from arraysmith.formats.headings import AXES, Heading, parse_heading, parse_headings
 from arraysmith.formats.source import Source, listed, quoted
 
 DESIGN_HEADINGS = ("x", "y", "z", "active", "amplitude", "phase_deg", "subarray")
 WEIGHTED_HEADINGS = ("x", "y", "z", "amplitude", "phase_deg")
-_ROLES_HELP = "x, y, z, active, amplitude, phase, real, imag, subarray, name or skip"
+_ROLES_HELP = (
+    "x, y, z, active, amplitude, phase, real, imag, subarray, name, phi, theta, gamma, nx, ny, nz, "
+    "normal_az, normal_el or skip"
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +41,10 @@ class Elements:
     plane: str | None = None
     semicolons: bool = False
     unused: list[str] = field(default_factory=list)
+    wave_speed_m_s: float | None = None
+    # Whether Arraysmith wrote the file, and what the file says its phases are.
+    ours: bool = False
+    phases: str | None = None
 
 
 def named_columns(source: Source) -> list[tuple[Heading, str]]:
@@ -48,7 +61,7 @@ def lists_columns(source: Source) -> bool:
 
 def _requested(source: Source, text: str) -> Heading:
     heading = parse_heading("skip" if text.strip() in ("", "-", "_") else text.strip())
-    if heading.role in (None, "positions"):
+    if heading.role in (None, "positions", "normals"):
         raise source.error(f"--columns has {quoted(text)}; use {_ROLES_HELP}")
     return replace(heading, vague=False)
 
@@ -83,7 +96,7 @@ def label_columns(
     """Give every column a heading. `texts` is the header, if there is one."""
     named = named_columns(source)
     if texts is not None:
-        headings = [parse_heading(text or f"column {n}") for n, text in enumerate(texts, 1)]
+        headings = parse_headings([text or f"column {n}" for n, text in enumerate(texts, 1)])
     elif source.columns:
         headings = [Heading(f"column {n + 1}") for n in range(len(cells))]
     else:
@@ -135,6 +148,16 @@ def counts_up(cells: Sequence[Cell]) -> bool:
     return any(numbers == list(range(start, start + len(cells))) for start in (0, 1))
 
 
+def _may_number_elements(cells: Sequence[Sequence[Cell]]) -> bool:
+    """Whether the first column is whole numbers, each once, that rise or stand beside fractions."""
+    first = [plain_number(cell) for cell in cells[0]]
+    numbers = [number for number in first if number is not None and number.is_integer()]
+    if len(set(numbers)) < len(first) or min(numbers) < 0:
+        return False
+    others = (plain_number(cell) for column in cells[1:3] for cell in column)
+    return numbers == sorted(numbers) or any(n and not n.is_integer() for n in others)
+
+
 def _headings_by_shape(
     source: Source, cells: Sequence[Sequence[Cell]], place: str
 ) -> tuple[str, ...]:
@@ -144,12 +167,19 @@ def _headings_by_shape(
     numeric = [any(map(is_number, column[:50])) for column in cells]
     switches = [None not in map(parse_switch, set(column)) for column in cells]
     # x = 0, 1, 2, ... is a plausible line array, but hardly a plausible plane.
-    numbered = width > 2 and count > 3 and counts_up(cells[0]) and any(varied[1:3])
+    spread = any(varied[1:3]) if counts_up(cells[0]) else any(varied[1:2])
+    numbered = count > 3 and spread and _may_number_elements(cells)
+    weights = (parse_complex(cell) for cell in cells[-1])
 
+    if 2 <= width <= 4 and not numbered and all(numeric) and any(w and w.imag for w in weights):
+        return (*AXES[: width - 1], "amplitude")
     if width in (3, 4) and all(numeric[1:]) and (not numeric[0] or (numbered and width == 4)):
         return ("name", *AXES[: width - 1])
-    if width == 3 and numbered:
-        doubt = "the first counts up, so give --columns name,x,y or --columns x,y,z"
+    if width <= 3 and numbered:
+        doubt = (
+            "the first column may number the elements, so give "
+            f"--columns name,{','.join(AXES[: width - 1])} or --columns {','.join(AXES[:width])}"
+        )
     elif width == 3 and switches[2] and varied[2] and count > 3 and varied[0] and varied[1]:
         doubt = "the third is on/off or 0/1, so give --columns x,y,active or --columns x,y,z"
     elif width <= 3 and all(numeric):
@@ -163,85 +193,3 @@ def _headings_by_shape(
         doubt = f"say what each holds, such as --columns {','.join(example[:width])}"
         doubt += f" (any of {_ROLES_HELP})"
     raise source.error(f"there are {width} columns and no header; {doubt}", place)
-
-
-def pick_roles(source: Source, elements: Elements) -> dict[str, Column]:
-    """The one column that plays each role. Says which were passed over."""
-    rivals: dict[str, list[Column]] = {}
-    for column in elements.columns:
-        if column.heading.role and _usable(column):
-            rivals.setdefault(column.heading.role, []).append(column)
-    for role in ("skip", "positions"):
-        rivals.pop(role, None)
-    if "active" in rivals:
-        rivals.pop("inactive", None)
-    if "real" in rivals and "imag" in rivals:
-        rivals.pop("amplitude", None)
-        rivals.pop("phase", None)
-    elif (half := rivals.pop("real", rivals.pop("imag", None))) and not half[0].heading.vague:
-        raise source.error(
-            f"{quoted(half[0].heading.text)} is half of a complex weight; name both halves "
-            "with --columns real=HEADING,imag=HEADING"
-        )
-    roles = {role: _best(source, role, columns) for role, columns in rivals.items()}
-
-    used = {id(column) for column in roles.values()}
-    spare = [
-        column
-        for column in elements.columns
-        if id(column) not in used and column.heading.role != "skip"
-        if column.heading.role == "z" or any(cell != "" for cell in column.cells)
-    ]
-    axes = [axis for axis in AXES if axis in roles]
-    if not axes or (len(axes) == 1 and any(_may_be_axis(column) for column in spare)):
-        raise source.error(
-            f"found no {'x and y' if not axes else 'y' if 'x' in axes else 'x'} among "
-            f"{listed(column.heading.text for column in elements.columns)}; name the columns "
-            "with --columns x=HEADING,y=HEADING, and any to leave out with skip=HEADING"
-        )
-    vague = [
-        f"{quoted(column.heading.text)} as {role}"
-        for role, column in roles.items()
-        if column.heading.vague and role != "name"
-    ]
-    if vague:
-        source.note(f"took {', '.join(vague)}; --columns skip=HEADING leaves one out")
-    if ignored := [column.heading.text for column in spare] + elements.unused:
-        source.note(f"ignored {listed(ignored)}; --columns ROLE=HEADING puts one to use")
-    return roles
-
-
-def _may_be_axis(column: Column) -> bool:
-    return column.heading.role is None and is_number(column.cells[0])
-
-
-def _usable(column: Column) -> bool:
-    """An empty column is no column, and nor is a "Status" or "Weight" of some other kind."""
-    heading = column.heading
-    if heading.role not in ("x", "y") and all(map(is_missing, column.cells)):
-        return False
-    if not heading.vague or heading.role in ("name", "subarray"):
-        return True
-    if heading.role in ("active", "inactive"):
-        return any(parse_switch(cell) is not None for cell in column.cells)
-    if heading.role == "amplitude":
-        return not heading.text.casefold().rstrip(")]").endswith(("kg", "(g", "lb", "lbs"))
-    if heading.role in AXES and heading.unit in ("deg", "rad"):
-        return False
-    return any(map(is_number, column.cells))
-
-
-def _best(source: Source, role: str, columns: list[Column]) -> Column:
-    columns = [column for column in columns if not column.heading.vague] or columns
-    first = columns[0]
-    units = {column.heading.unit for column in columns}
-    if len(units) == len(columns) and None not in units:
-        # One quantity in several units, such as x_m beside x_wl.
-        return next((c for c in columns if c.heading.unit == source.units), first)
-    for other in columns[1:]:
-        if role != "name" and list(map(as_text, other.cells)) != list(map(as_text, first.cells)):
-            raise source.error(
-                f"{quoted(first.heading.text)} and {quoted(other.heading.text)} could both be "
-                f"{role}; choose with --columns {role}=HEADING or {role}=NUMBER"
-            )
-    return first

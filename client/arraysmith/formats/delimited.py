@@ -17,6 +17,9 @@ _COMMENT = re.compile(r'\s*("?)(?:#(?!N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!)|
 _EMPTY = re.compile(r'[\s,;|"]*|\s*[-=+|:_*][-=+|:_*\s]{2,}')
 _WORD = re.compile(r'"([^"]*)"(?!\S)|((?:#|!|//|%\s).*)|(\S+(?:\s+[(\[][^\d\s][^)\]]*[)\]])?)')
 _RUN_TOGETHER = re.compile(r"[-+.,;|\s\deE]*\d[-+.,;|\s\deE]*")
+# Complex numbers as C++ and Fortran print them, and as MATLAB and Julia do.
+_BRACKETED_PAIR = re.compile(r"(?<=[\s,])\(\s*([-+.\deE]+),\s*([-+.\deE]+)\s*\)")
+_SPACED_COMPLEX = re.compile(r"(?<=[\d.]) ([+-]) +([ij][\d.]|[\d.][-+.\deE]*[ij])")
 _MAX_LINES_IN_CELL = 20
 
 
@@ -38,6 +41,14 @@ class Table:
 
     def place(self, row: Row) -> str:
         return f"{self.row_word} {row.number}"
+
+
+def width(row: Row) -> int:
+    """The number of cells, less the empty ones at the end."""
+    count = len(row.cells)
+    while count and row.cells[count - 1] == "":
+        count -= 1
+    return count
 
 
 def strip_comment_mark(line: str) -> str | None:
@@ -89,7 +100,11 @@ def _find_delimiter(source: Source, lines: list[str]) -> str:
 
 def _split(line: str, delimiter: str) -> list[Cell] | None:
     """None where a quotation is still open at the end of the line."""
+    if "(" in line and delimiter in ", " and '"' not in line:
+        line = _BRACKETED_PAIR.sub(r"(\1+\2j)", line)
     if delimiter == " ":
+        if "i" in line or "j" in line:
+            line = _SPACED_COMPLEX.sub(r"\1\2", line)
         return [a or c for a, comment, c in _WORD.findall(line) if not comment]
     if '"' not in line:
         return [cell.strip() for cell in line.split(delimiter)]

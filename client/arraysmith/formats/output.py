@@ -1,6 +1,7 @@
 """Output files appear whole or not at all, and bad paths are found before the work starts."""
 
 import os
+import re
 import secrets
 import stat
 from collections.abc import Iterator
@@ -12,9 +13,40 @@ from arraysmith.errors import InvalidInputError
 
 PathLike = str | os.PathLike[str]
 
+# Projects, models and results of CST, HFSS, Feko, STK, MATLAB, TICRA and NEC, and Touchstone files.
+_SOLVER_SUFFIX = re.compile(
+    r"\.(?:cst|ffs|hfss|aedtz?|a3dcomp|ffd|feko|cf[xms]|fek|ffe|pre|bof|pfs|stk|sc|vdf|mat|slx|mlx"
+    r"|tor|cut|nec|s\d+p)",
+    re.IGNORECASE,
+)
+
 
 def check_path(path: PathLike) -> None:
-    """Raise InvalidInputError unless a file can be written at `path`. Leaves nothing behind."""
+    """Raise InvalidInputError unless a file can be written at `path`. Leaves nothing behind.
+
+    A solver's file is never replaced.
+    """
+    check_room(path)
+    if is_solvers_file(path):
+        raise refusal_to_replace(path, "another program's file")
+
+
+def is_solvers_file(path: PathLike) -> bool:
+    """Whether there is something at `path`, under a name that a solver gives its files."""
+    with _explained(path):
+        target = _target(path)
+        named = any(_SOLVER_SUFFIX.fullmatch(name.suffix) for name in (Path(path), target))
+        return named and target.is_file() and target.stat().st_size > 0
+
+
+def refusal_to_replace(path: PathLike, what: str) -> InvalidInputError:
+    return InvalidInputError(
+        f"cannot write {os.fspath(path)}: that would replace {what}, such as a solver's project; "
+        "choose another name, or delete the file first"
+    )
+
+
+def check_room(path: PathLike) -> None:
     with _explained(path):
         target = _target(path)
         if not _is_stream(target):

@@ -58,13 +58,14 @@ def read_layout(
     plane: str | None = None,
     elements_in: str | None = None,
     wave_speed_m_s: float | None = None,
+    phases: str | None = None,
 ) -> Layout:
     """Read an array from a file. What was chosen or noticed on the way is in `Layout.notes`.
 
     The format is recognised from the content. The options settle what a file leaves open, and
     an InvalidInputError names the one that is needed:
 
-    - `units`: of the positions, one of `arraysmith.units.LENGTH_UNITS`.
+    - `units`: of the positions, one of `arraysmith.units.LENGTH_UNITS`, or such as "wl/2".
     - `frequency_hz`: takes the place of any in the file.
     - `format`: one of READ_FORMATS.
     - `columns`: every column's role ("name,x,y,skip"), or some by heading ("x=East,y=North").
@@ -73,9 +74,10 @@ def read_layout(
     - `phase_units`: "deg" or "rad".
     - `sheet`: of a workbook, by name or by number from 1.
     - `variable`: the matrix of positions, or the struct, in a MATLAB, npz or JSON file.
-    - `plane`: "xy", "yz" or "xz", the plane that the array lies in.
+    - `plane`: "xy", "yz" or "xz", the plane that the array lies in, or "fit" for its best one.
     - `elements_in`: "rows" or "columns" of a bare matrix.
     - `wave_speed_m_s`: for sound; takes the place of any in the file.
+    - `phases`: "absolute" if the file's phases already make up for its heights, or "relative".
     """
     if frequency_hz is not None and not 0 < frequency_hz < math.inf:
         raise InvalidInputError(f"--frequency must be positive and finite, not {frequency_hz}")
@@ -91,12 +93,13 @@ def read_layout(
         variable=variable,
         decimal=_choice("decimal", decimal, ("point", "comma"), {".": "point", ",": "comma"}),
         phase_units=_choice("phase-units", phase_units, ("deg", "rad"), ANGLE_UNITS),
-        plane=_choice("plane", plane, ("xy", "yz", "xz"), {"zx": "xz"}),
+        plane=_choice("plane", plane, ("xy", "yz", "xz", "fit"), {"zx": "xz"}),
+        phases=_choice("phases", phases, ("absolute", "relative"), {}),
         elements_in=_choice("elements-in", elements_in, ("rows", "columns"), {}),
     )
     source.decimal = {"point": ".", "comma": ",", None: None}[source.decimal]
     format = _choice("format", format, READ_FORMATS, {"txt": "csv", "matlab": "mat"})
-    return assemble(source, _read(source, load(source), format))
+    return assemble(source, read_elements(source, load(source), format))
 
 
 def _choice(
@@ -125,7 +128,7 @@ def load(source: Source) -> bytes:
     return data
 
 
-def _read(source: Source, data: bytes, format: str | None) -> Elements:
+def read_elements(source: Source, data: bytes, format: str | None) -> Elements:
     container = _container(source, data)
     if format in ("xlsx", "npy", "npz", "mat"):
         container, format = format, None

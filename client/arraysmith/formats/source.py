@@ -22,6 +22,7 @@ class Source:
     variable: str | None = None
     decimal: str | None = None
     phase_units: str | None = None
+    phases: str | None = None
     plane: str | None = None
     elements_in: str | None = None
     notes: list[str] = field(default_factory=list)

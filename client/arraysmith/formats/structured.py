@@ -10,8 +10,15 @@ from typing import Any
 import numpy as np
 
 from arraysmith.formats.columns import Elements
-from arraysmith.formats.export import FORMAT_TAG, FORMAT_VERSION, Export
+from arraysmith.formats.export import (
+    FORMAT_TAG,
+    FORMAT_VERSION,
+    LATER_FORMAT_VERSION,
+    ORIENTATION_HEADINGS,
+    Export,
+)
 from arraysmith.formats.matfile import Sparse, mat_bytes, read_mat
+from arraysmith.formats.orientations import rotations
 from arraysmith.formats.source import Source, quoted
 from arraysmith.formats.variables import read_variables
 
@@ -83,6 +90,13 @@ def _head(export: Export) -> dict[str, Any]:
     head = {"format": FORMAT_TAG, "format_version": FORMAT_VERSION, "units": export.unit}
     if export.layout.frequency_hz is not None:
         head["frequency_hz"] = float(export.layout.frequency_hz)
+    if export.layout.wave_speed_m_s is not None:
+        head["wave_speed_m_s"] = float(export.layout.wave_speed_m_s)
+    if export.phase_has_heights is not None:
+        head["phase_has_heights"] = int(export.phase_has_heights)
+    oriented = export.layout.orientations_deg is not None
+    if export.phase_has_heights or oriented or "wave_speed_m_s" in head:
+        head["format_version"] = LATER_FORMAT_VERSION
     return head
 
 
@@ -113,6 +127,12 @@ def write_matlab(export: Export) -> bytes:
         "taper": taper[:, None],
         "active": layout.active[:, None],
     }
+    for name, values in export.columns().items():
+        if name in (*ORIENTATION_HEADINGS, "diff_az", "diff_el"):
+            variables[name] = np.array(values)[:, None]
+    if layout.orientations_deg is not None:
+        x, y, z = rotations(layout.orientations_deg)[:, :, 2].T
+        variables["normals"] = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
     if len(members := np.flatnonzero(export.labels >= 0)):
         labels, rows = np.unique(export.labels[members], return_inverse=True)
         shape = (len(labels), len(layout))

@@ -13,8 +13,9 @@ from arraysmith.formats.columns import (
     named_columns,
     runs_across,
 )
-from arraysmith.formats.delimited import Row, Table
-from arraysmith.formats.headings import AXES, find_unit, parse_heading
+from arraysmith.formats.delimited import Row, Table, width
+from arraysmith.formats.headings import AXES, find_unit, parse_heading, parse_headings
+from arraysmith.formats.nameless import is_nameless_header, without_numbered_header
 from arraysmith.formats.source import Source, listed, quoted
 from arraysmith.formats.statements import apply_statements, statement
 
@@ -30,6 +31,8 @@ def read_table(source: Source, table: Table, headings: Sequence[str] | None = No
     if headings is None and (across := _labelled_rows(source, table)):
         return across
     header = None if headings else _find_header(source, table)
+    if header is None and headings is None:
+        table = without_numbered_header(source, table)
     above, body = _split_at_data(source, table, header)
     units = body.pop(0) if header and body and _is_units_row(body[0]) else None
     rows = _element_rows(source, table, header, body)
@@ -70,14 +73,6 @@ def looks_like_array(source: Source, table: Table) -> int:
     return int(sum(_numbers(row) > 1 for row in sample) > len(sample) / 2)
 
 
-def width(row: Row) -> int:
-    """The number of cells, less the empty ones at the end."""
-    count = len(row.cells)
-    while count and row.cells[count - 1] == "":
-        count -= 1
-    return count
-
-
 def _numbers(row: Row) -> int:
     return sum(map(is_number, row.cells[:64]))
 
@@ -90,7 +85,7 @@ def _axes(source: Source, row: Row) -> int:
     """How many of x, y and z a row names."""
     asked = {text.casefold(): wanted.role for wanted, text in named_columns(source)}
     texts = [cell for cell in row.cells[:256] if isinstance(cell, str) and not is_number(cell)]
-    return len({asked.get(t.casefold()) or parse_heading(t).role for t in texts} & set(AXES))
+    return len({asked.get(h.text.casefold()) or h.role for h in parse_headings(texts)} & set(AXES))
 
 
 def _labelled_rows(source: Source, table: Table) -> Elements | None:
@@ -100,7 +95,8 @@ def _labelled_rows(source: Source, table: Table) -> Elements | None:
     longest = max(map(width, table.rows))
     rows = [row for row in table.rows if not row.comment and width(row) == longest]
     first = Row(0, [row.cells[0] for row in rows], "")
-    labelled = [row for row in rows if parse_heading(as_text(row.cells[0])).role in AXES]
+    labels = parse_headings([as_text(cell) for cell in first.cells])
+    labelled = [row for row, label in zip(rows, labels, strict=True) if label.role in AXES]
     if _numbers(first) or any(_numbers(row) < min(longest, 64) - 1 for row in labelled):
         return None
     if _axes(source, first) < 2 or _find_header(source, table):
@@ -218,6 +214,8 @@ def _unknown_header(source: Source, table: Table, above: list[Row], rows: list[R
     """A line of words over the columns, none of them x or y, is a header all the same."""
     last = next((row for row in reversed(above) if not row.comment), None)
     if last is None or width(last) != width(rows[0]) or _numbers(last) or statement(last.text):
+        return None
+    if is_nameless_header(last) and not source.columns:
         return None
     if table.delimiter != " " or lists_columns(source):
         return last if width(last) > 1 else None

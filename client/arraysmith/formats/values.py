@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from arraysmith.errors import InvalidInputError
 from arraysmith.formats import cells
 from arraysmith.formats.columns import Column, Elements
-from arraysmith.formats.source import Source, quoted
+from arraysmith.formats.source import Source, listed, quoted
 
 
 class Values:
@@ -32,7 +32,10 @@ class Values:
             return plain, [""] * len(plain)
         values, suffixes = np.empty(len(column.cells)), []
         for index, cell in enumerate(column.cells):
-            if isinstance(cell, str):
+            # One complex column makes NumPy and MATLAB write every column as complex.
+            if (value := cells.parse_complex(cell)) is not None:
+                number = None if value.imag else (value.real, "")
+            elif isinstance(cell, str):
                 number = cells.parse_number(cell, self._decimal)
             else:
                 real = not cell.imag and np.isfinite(cell)
@@ -49,6 +52,23 @@ class Values:
             if suffix:
                 raise self.error(column, index, ", which is not a plain number")
         return values
+
+    def angles(self, column: Column) -> tuple[NDArray[np.float64], list[str]]:
+        values, suffixes = self.numbers(column)
+        for suffix in dict.fromkeys(suffixes):
+            if suffix and suffix not in cells.ANGLE_UNITS:
+                raise self.error(column, suffixes.index(suffix), ", which is not an angle")
+        return values, suffixes
+
+    def only(self, column: Column) -> str:
+        """The one value of a column that describes the whole array."""
+        distinct = [cell for cell in dict.fromkeys(column.cells) if cell != ""]
+        if len(distinct) > 1:
+            raise self._source.error(
+                f"{quoted(column.heading.text)} must be the same for every element, but holds "
+                f"{listed(distinct)}; leave it out with --columns skip=HEADING"
+            )
+        return cells.as_text(distinct[0])
 
     def switches(self, column: Column) -> NDArray[np.bool_]:
         meaning = {cell: cells.parse_switch(cell) for cell in set(column.cells)}
@@ -80,10 +100,12 @@ class Values:
         return np.maximum(labels, -1), tuple(names)
 
     def _whole(self, cell: cells.Cell) -> int | None:
-        number = cells.parse_number(cells.as_text(cell).replace(",", "."), ".")
-        if number is None or number[1] or not number[0].is_integer() or abs(number[0]) >= 2**31:
-            return None
-        return int(number[0])
+        number = cells.plain_number(cell)
+        return (
+            int(number)
+            if number is not None and number.is_integer() and abs(number) < 2**31
+            else None
+        )
 
     def _why_not_a_number(self, cell: cells.Cell) -> str:
         if cell == "":

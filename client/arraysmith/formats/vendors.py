@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from arraysmith.formats.cells import as_text, is_number
 from arraysmith.formats.columns import WEIGHTED_HEADINGS, Column, Elements
-from arraysmith.formats.delimited import Row, Table
+from arraysmith.formats.delimited import Row, Table, width
 from arraysmith.formats.export import Export
+from arraysmith.formats.headings import ANGLES
 from arraysmith.formats.source import Source, quoted
-from arraysmith.formats.tables import read_table, width
+from arraysmith.formats.tables import read_table
 from arraysmith.units import find_length_unit
 
 _STK_TAG = "AsciiDataElementPattern"
@@ -69,14 +70,15 @@ def read_hfss(source: Source, table: Table) -> Elements:
 def read_cst(source: Source, table: Table) -> Elements:
     has_header = any("magnitude" in row.text.casefold() for row in table.rows[:50])
     elements = read_table(source, table, None if has_header else _CST_HEADINGS)
-    elements.columns = [column for column in elements.columns if not _is_no_rotation(column)]
+    elements.columns = list(map(_with_cst_unit, elements.columns))
     elements.phase_unit = "deg"
     return elements
 
 
-def _is_no_rotation(column: Column) -> bool:
-    angle = column.heading.text.title() in _CST_HEADINGS[6:]
-    return angle and not any(as_text(cell).strip("0.,-") for cell in column.cells)
+def _with_cst_unit(column: Column) -> Column:
+    if column.heading.role not in ANGLES or column.heading.unit:
+        return column
+    return replace(column, heading=replace(column.heading, unit="deg"))
 
 
 def read_feko(source: Source, table: Table) -> Elements:
@@ -128,12 +130,14 @@ def _encoded(lines: Iterable[str]) -> bytes:
 
 
 def write_hfss(export: Export) -> bytes:
-    export.no_room("An HFSS array", names=True, subarrays=True)
+    export.no_room_in_solver("An HFSS array")
     # Suffixes make the file independent of the model's units.
     unit = "meter" if export.unit == "m" else export.unit
     lines = ["! x y z amplitude phase"]
     if export.layout.frequency_hz:
         lines.append(f"! design frequency: {_decimal(export.layout.frequency_hz)} Hz")
+    if export.phase_has_heights:
+        lines.append("! phases: absolute")
     lines.append(str(len(export.layout)))
     lines += [
         f"{x}{unit} {y}{unit} {z}{unit} {a} {p}deg" for x, y, z, a, p in _weighted_rows(export)
@@ -143,7 +147,7 @@ def write_hfss(export: Export) -> bytes:
 
 def write_cst(export: Export) -> bytes:
     layout = export.layout
-    export.no_room("A CST array", subarrays=True)
+    export.no_room_in_solver("A CST array", names=False, orientations=False)
     names = layout.names
     if unfit := [name for name in names if not _CST_NAME.fullmatch(name)]:
         export.notes.append(f"Elements are numbered, as the name {quoted(unfit[0])} does not fit.")
@@ -156,13 +160,16 @@ def write_cst(export: Export) -> bytes:
     else:
         export.notes.append("The CST file has no design frequency; --frequency adds one.")
     lines.append("# " + "\t".join(_CST_HEADINGS))
-    for name, row in zip(names, _weighted_rows(export), strict=True):
-        lines.append("\t".join([name, *row, "0", "0", "0"]))
+    turns = (
+        np.zeros((len(layout), 3)) if layout.orientations_deg is None else layout.orientations_deg
+    )
+    for name, row, turn in zip(names, _weighted_rows(export), turns.tolist(), strict=True):
+        lines.append("\t".join([name, *row, *map(_decimal, turn)]))
     return _encoded(lines)
 
 
 def write_feko(export: Export) -> bytes:
-    export.no_room("A Feko array", names=True, subarrays=True)
+    export.no_room_in_solver("A Feko array")
     export.notes.append(
         f"A Feko array states no unit: set the model's to {export.unit}, and read the file back "
         f"with --format feko --units {export.unit} and --frequency."
@@ -170,9 +177,10 @@ def write_feko(export: Export) -> bytes:
     return _encoded(", ".join(row) for row in _weighted_rows(export))
 
 
-def write_stk(export: Export) -> bytes:
+def write_stk(export: Export, version: int = 2) -> bytes:
+    """Version 1, which STK up to 12.9 needs, has no line for the unit."""
     layout = export.layout
-    export.no_room("An STK element file", names=True, subarrays=True)
+    export.no_room_in_solver("An STK element file")
     on = layout.weights != 0
     if not on.all():
         export.notes.append(
@@ -189,7 +197,9 @@ def write_stk(export: Export) -> bytes:
             f"An STK element file has no room for {' or '.join(filter(lost.get, lost))}, "
             "so its pattern differs from this design's."
         )
-    lines = [f"{_STK_TAG} v2", "wavelengths" if export.unit == "wl" else "meters"]
+    lines = [f"{_STK_TAG} v{version}"]
+    if version > 1:
+        lines.append("wavelengths" if export.unit == "wl" else "meters")
     lines += [f"{_decimal(x)} {_decimal(y)}" for x, y, _ in export.positions[on].tolist()]
     return _encoded(lines)
 

@@ -7,11 +7,10 @@ import numpy as np
 from arraysmith.formats.cells import as_text
 from arraysmith.formats.columns import Column, Elements
 from arraysmith.formats.decoding import decode
-from arraysmith.formats.delimited import split_text
+from arraysmith.formats.delimited import split_text, width
 from arraysmith.formats.headings import parse_heading
 from arraysmith.formats.reading import load
 from arraysmith.formats.source import Source, quoted
-from arraysmith.formats.tables import width
 from arraysmith.formats.values import Values
 
 _REMEDY = "head the columns amplitude and phase_deg"

@@ -2,6 +2,7 @@
 
 import io
 import re
+import string
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -118,7 +119,7 @@ def write_xlsx(export: Export) -> bytes:
     from openpyxl.cell import WriteOnlyCell
 
     layout = export.layout
-    columns: dict[str, list[Any]] = dict(export.columns())
+    columns: dict[str, list[Any]] = dict(export.table())
     if names := layout.subarray_names:
         columns["subarray"] = [
             names[label] if 0 <= label < len(names) else label for label in columns["subarray"]
@@ -128,11 +129,13 @@ def write_xlsx(export: Export) -> bytes:
         columns["name"] = list(layout.names)
     if layout.frequency_hz is not None:
         columns["frequency_hz"] = [layout.frequency_hz] * len(layout)
+    if layout.wave_speed_m_s is not None:
+        columns["wave_speed_m_s"] = [layout.wave_speed_m_s] * len(layout)
 
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("Elements")
     sheet.freeze_panes = "A2"
-    for letter in "ABCDEFGHI":
+    for letter in string.ascii_uppercase[: len(columns)]:
         sheet.column_dimensions[letter].width = 14
 
     def as_cell(value: object) -> object:

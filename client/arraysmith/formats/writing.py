@@ -9,10 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from arraysmith.errors import InvalidInputError
-from arraysmith.formats import structured, vendors
+from arraysmith.formats import heights, structured, vendors
 from arraysmith.formats.export import Export
-from arraysmith.formats.geometry import find_plane
-from arraysmith.formats.output import PathLike, atomic_write, check_path
+from arraysmith.formats.frames import find_turn
+from arraysmith.formats.orientations import Facing
+from arraysmith.formats.output import PathLike, atomic_write
+from arraysmith.formats.replacing import check_array_path
 from arraysmith.formats.workbook import write_xlsx
 from arraysmith.layout import Layout
 from arraysmith.units import LENGTH_UNITS, METRES_PER_UNIT, parse_length_unit
@@ -24,11 +26,13 @@ class _Format:
     # The first of these that the layout can be given in is the default.
     preferred: tuple[str, ...] = ("wl", "m")
     allowed: tuple[str, ...] = LENGTH_UNITS
+    # Another program drives the elements with these phases, so they have to be absolute.
+    drives: bool = False
 
 
 def _design_file(export: Export, delimiter: str) -> bytes:
     export.no_room("The design file", names=True)
-    columns = export.columns()
+    columns = export.table()
     lines = [delimiter.join(columns)]
     lines += [delimiter.join(map(repr, row)) for row in zip(*columns.values(), strict=True)]
     return ("\n".join(lines) + "\n").encode()
@@ -41,11 +45,12 @@ _FORMATS = {
     "xlsx": _Format(write_xlsx),
     "json": _Format(structured.write_json),
     "npz": _Format(structured.write_npz),
-    "mat": _Format(structured.write_matlab, ("m", "wl")),
-    "hfss": _Format(vendors.write_hfss, ("mm",), _LENGTHS),
-    "cst": _Format(vendors.write_cst, ("m",), _LENGTHS),
-    "feko": _Format(vendors.write_feko, ("m",), _LENGTHS),
+    "mat": _Format(structured.write_matlab, ("m", "wl"), drives=True),
+    "hfss": _Format(vendors.write_hfss, ("mm",), _LENGTHS, drives=True),
+    "cst": _Format(vendors.write_cst, ("m",), _LENGTHS, drives=True),
+    "feko": _Format(vendors.write_feko, ("m",), _LENGTHS, drives=True),
     "stk": _Format(vendors.write_stk, allowed=("wl", "m")),
+    "stk1": _Format(partial(vendors.write_stk, version=1), ("wl",), ("wl",)),
 }
 WRITE_FORMATS = tuple(_FORMATS)
 
@@ -58,34 +63,79 @@ def check_writable(
     frequency_hz: float | None = None,
 ) -> None:
     """Raise what `write_layout` would for a design in wavelengths, such as a search returns."""
-    check_path(path)
+    check_array_path(path)
     _choose_unit(path, _choose_format(path, format), units, "wl", frequency_hz)
 
 
 def write_layout(
-    layout: Layout, path: PathLike, *, format: str | None = None, units: str | None = None
+    layout: Layout,
+    path: PathLike,
+    *,
+    format: str | None = None,
+    units: str | None = None,
+    steer_deg: tuple[float, float] | None = None,
+    phase_bits: int | None = None,
 ) -> tuple[str, ...]:
     """Write a layout, whole or not at all, and return notes on what the file could not hold.
 
     `format` is one of WRITE_FORMATS, and otherwise comes from the extension. `units` is one of
     `arraysmith.units.LENGTH_UNITS`, and otherwise the format's usual one.
+
+    With `steer_deg`, as (theta, phi), the phases written are those that the elements are driven
+    with for that beam. A solver's or MATLAB's file always has such phases, for broadside if no
+    beam is given. Give the `phase_bits` that the design was measured with to keep it on its steps.
     """
-    check_path(path)
+    check_array_path(path)
     format = _choose_format(path, format)
     export = Export(layout, _choose_unit(path, format, units, layout.unit, layout.frequency_hz))
-    numbers = np.column_stack([export.positions, layout.amplitude, layout.phase_deg])
-    if not len(layout) or not np.isfinite(numbers).all():
+    optional = layout.orientations_deg, layout.diff_az, layout.diff_el, steer_deg
+    numbers = export.positions, layout.amplitude, layout.phase_deg, *optional
+    if not len(layout) or not all(part is None or np.isfinite(part).all() for part in numbers):
         raise _refusal(path, "the layout must have elements, with finite positions and weights")
-    if format == "stk" and not layout.weights.any():
+    if format.startswith("stk") and not layout.weights.any():
         raise _refusal(path, "an STK file lists the elements that are on, and none is")
     if format in ("csv", "tsv") and units is None and export.unit != "wl":
         export.notes.append("With no frequency, positions are in metres rather than wavelengths.")
-    if format not in ("json", "npz", "mat", "stk") and find_plane(layout.positions) != "xy":
-        export.notes.append("The array stands upright: read the file back with --plane xy.")
+    _set_phases(export, format, steer_deg, phase_bits)
+    if format in ("csv", "tsv", "xlsx", "hfss", "cst", "feko") and _would_be_turned(export, format):
+        export.notes.append("The array is upright or tilted: read the file back with --plane xy.")
     content = _FORMATS[format].encode(export)
     with atomic_write(path) as file:
         file.write(content)
     return tuple(export.notes)
+
+
+def _set_phases(
+    export: Export, format: str, steer_deg: tuple[float, float] | None, phase_bits: int | None
+) -> None:
+    layout = export.layout
+    uneven = heights.is_uneven(layout)
+    absolute = steer_deg is not None or (_FORMATS[format].drives and heights.has_wavelength(layout))
+    if absolute:
+        export.layout = heights.with_absolute_phases(layout, steer_deg, phase_bits)
+    export.phase_has_heights = absolute if uneven else None
+    if not uneven or not _FORMATS[format].drives:
+        return
+    if not absolute:
+        export.notes.append(
+            "With no frequency, the phases cannot make up for the elements' heights, so a solver "
+            "will find another pattern; give --frequency."
+        )
+    elif (
+        format in ("cst", "feko")
+        and heights.would_be_read_as(export.layout, "absolute") != "absolute"
+    ):
+        export.notes.append("Read the file back with --phases absolute.")
+
+
+def _would_be_turned(export: Export, format: str) -> bool:
+    layout = export.layout
+    solver = _FORMATS[format].drives
+    oriented = layout.orientations_deg is not None and (format == "cst" or not solver)
+    normals = Facing(np.asarray(layout.orientations_deg)).normals if oriented else None
+    positions = layout.positions_wl if export.unit == "wl" else layout.positions_m
+    turn = find_turn(positions, normals, in_metres=export.unit != "wl", may_level=solver)
+    return turn.rotation is not None
 
 
 def _refusal(path: PathLike, reason: str) -> InvalidInputError:

@@ -35,7 +35,7 @@ def test_cst_states_its_unit_and_frequency_and_has_degrees(read):
     assert (layout.frequency_hz, layout.names) == (2.4e9, ("1,1", "1,2"))
     assert layout.positions[1, 0] == 0.0625
     assert layout.phase_deg.tolist() == [0, 3]
-    assert "ignored 'Gamma';" in layout.notes[0]
+    assert layout.orientations_deg.tolist() == [[0, 0, 0], [0, 0, 90]]
 
 
 def test_feko_has_degrees_and_zero_amplitude_is_off(read):

@@ -28,7 +28,7 @@ def field(layout):
 
 
 @pytest.mark.parametrize("units", [None, "m", "in"])
-@pytest.mark.parametrize("format", [name for name in formats.WRITE_FORMATS if name != "stk"])
+@pytest.mark.parametrize("format", [name for name in formats.WRITE_FORMATS if "stk" not in name])
 def test_every_format_reads_back_to_the_same_steered_pattern(design, tmp_path, format, units):
     write_layout(design, tmp_path / "out", format=format, units=units)
     options = {"units": units or "m"} if format == "feko" else {}
@@ -93,11 +93,14 @@ def test_scipy_opens_the_mat_file(design, tmp_path, monkeypatch, sparse):
     write_layout(design, tmp_path / "out.mat")
     mat = scipy.io.loadmat(tmp_path / "out.mat")
     assert_allclose(mat["positions"], design.positions_m.T)
-    assert_allclose(mat["taper"], design.weights[:, None])
+    heights_wl = design.positions[:, 2]
+    middle_wl = (heights_wl.min() + heights_wl.max()) / 2
+    driven = design.weights * np.exp(-2j * np.pi * (heights_wl - middle_wl))
+    assert_allclose(mat["taper"], driven[:, None])
     selection = mat["SubarraySelection"].toarray() if sparse else mat["SubarraySelection"]
     assert_array_equal(selection, design.subarray == np.arange(3)[:, None])
     assert mat["names"][3, 0][0] == design.names[3]
-    assert mat["format_version"] == 1
+    assert (mat["format_version"], mat["phase_has_heights"]) == (2, 1)
 
 
 def test_stk_holds_the_elements_that_are_on_and_says_what_is_lost(design, tmp_path):
