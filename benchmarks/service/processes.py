@@ -29,12 +29,14 @@ class Cluster:
         with Client(scheduler_file=contact, set_as_default=False) as client:
             self.address = client.scheduler.address
 
-    def add_workers(self, count: int) -> None:
+    def add_workers(self, count: int, **environment: str) -> None:
         with Client(self.address, set_as_default=False) as client:
             wanted = len(client.nthreads()) + count
             for _ in range(count):
                 self.workers.append(
-                    self._start("worker", self.address, "--nthreads", "1", "--no-nanny")
+                    self._start(
+                        "worker", self.address, "--nthreads", "1", "--no-nanny", **environment
+                    )
                 )
             client.wait_for_workers(wanted, timeout=60)
 
@@ -43,14 +45,14 @@ class Cluster:
             process.kill()
             process.wait()
 
-    def _start(self, *arguments: str) -> subprocess.Popen[bytes]:
+    def _start(self, *arguments: str, **environment: str) -> subprocess.Popen[bytes]:
         loopback = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
         settings = {"OPENBLAS_NUM_THREADS": "1", "DASK_TEMPORARY_DIRECTORY": self._folder}
         return subprocess.Popen(
             [sys.executable, "-m", "dask", *arguments, *loopback],
             stdout=self._log,
             stderr=self._log,
-            env=PLAIN_ENVIRONMENT | settings,
+            env=PLAIN_ENVIRONMENT | settings | environment,
         )
 
 

@@ -1,8 +1,6 @@
 """Uploaded values, too large to copy or to send along with whatever refers to them."""
 
 import hashlib
-import io
-import pickle
 import threading
 import weakref
 from pathlib import Path
@@ -53,18 +51,3 @@ def _find(data_id: str) -> Blob:
             if blob.id == data_id:
                 return blob
     raise NoSuchDataError(data_id)
-
-
-def pickle_with_blobs(value: object) -> tuple[bytes, list[Blob]]:
-    """The pickle, and the blobs that must be open wherever it is loaded."""
-    found: dict[str, Blob] = {}
-
-    class Collector(pickle.Pickler):
-        def reducer_override(self, item: object) -> Any:
-            if isinstance(item, Blob):
-                found[item.id] = item
-            return NotImplemented
-
-    buffer = io.BytesIO()
-    Collector(buffer).dump(value)
-    return buffer.getvalue(), list(found.values())

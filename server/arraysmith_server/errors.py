@@ -45,6 +45,10 @@ class ClusterError(Exception):
     """The Dask cluster cannot be reached, or cannot run a search."""
 
 
+class UnfitClusterError(ClusterError):
+    """No worker of the Dask cluster has this release."""
+
+
 class StoppingError(Exception):
     def __init__(self) -> None:
         super().__init__("the server is stopping; try again once it is back")

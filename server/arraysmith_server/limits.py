@@ -1,6 +1,7 @@
 """What the server takes on. Each limit is a flag of `serve`, named after its field."""
 
-from dataclasses import dataclass, field
+import sys
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from arraysmith_server.errors import LimitError
@@ -33,6 +34,10 @@ class Limits:
     max_memory_mb: int = _limit(
         0, "Estimated memory of all running work; 0 is half of what there is."
     )
+
+    @classmethod
+    def none(cls) -> "Limits":
+        return cls(**{limit.name: sys.maxsize for limit in fields(cls)})
 
     def check(self, name: str, value: float, what: str) -> None:
         """`what` completes "<value> ...", as in "elements"."""

@@ -38,7 +38,8 @@ def test_version_1_is_served_and_a_failing_session_harms_no_other(version_1):
     flags = "--state-dir", version_1.parent, "--workers", 1
     with Server(*flags) as server, Client(server.address) as client:
         assert client.session("ended").result().metrics.active == 4
-        assert [p.generation for p in client.session("ended").watch()] == [0, 1]
+        history = client.session("ended").watch()
+        assert [(p.generation, p.bound_db) for p in history] == [(0, None), (1, None)]
         with pytest.raises(NoResultError, match="the session failed: DecodeError"):
             client.session("damaged").result()
         assert client.session("waiting").result().metrics.active == 4

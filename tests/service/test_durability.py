@@ -1,6 +1,7 @@
 """Sessions outlive the server, however it ends."""
 
 import resource
+import signal
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -135,3 +136,32 @@ def test_a_database_in_use_is_refused_by_name(durable, folder):
 
 def test_a_port_in_use_is_refused(durable):
     assert f"cannot listen on {durable.address}" in refusal("--listen", durable.address)
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
+def test_a_search_outlasts_too_little_memory_but_not_two_crashes(tmp_path):
+    def advance_and_die(server, session, signal_number):
+        def saved():
+            return stored(tmp_path, "SELECT count(*) FROM history")[0][0]
+
+        before = saved()
+        next(session.watch(before, timeout_s=120))
+        until(lambda: saved() > before)
+        resource.prlimit(server.process.pid, resource.RLIMIT_CORE, (0, 0))
+        server.process.send_signal(signal_number)
+        server.process.wait(60)
+
+    flags = "--state-dir", tmp_path, "--workers", 1
+    with Server(*flags) as server, Client(server.address) as client:
+        session_id = client.thin("rings:4", **ENDLESS).id
+        advance_and_die(server, client.session(session_id), signal.SIGSEGV)
+    with Server(*flags, "--max-memory-mb", 1) as server, Client(server.address) as client:
+        session = client.session(session_id)
+        assert (session.result().stop_reason, sum(mask(session))) == ("failed", 40)
+        assert "--max-memory-mb" in session.info().error
+    with Server(*flags) as server, Client(server.address) as client:
+        advance_and_die(server, client.session(session_id), signal.SIGSEGV)
+    with Server(*flags) as server, Client(server.address) as client:
+        session = client.session(session_id)
+        assert sum(mask(session)) == sum(mask(client.thin("rings:4", **QUICK))) == 40
+        assert "set aside" in session.info().error

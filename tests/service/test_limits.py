@@ -1,5 +1,6 @@
 """Limits, the queue, deadlines and watchers, on a server with one worker and little room."""
 
+import asyncio
 import threading
 
 import grpc
@@ -158,6 +159,23 @@ def test_work_waits_for_memory_that_other_work_holds():
         with pytest.raises(InterruptedWorkError):
             run_interruptibly(abandoned, lambda: hold(41))
     assert hold(100) == "ran"
+
+
+def test_work_that_fits_passes_work_that_waits_for_memory():
+    pool, order = MemoryPool(100), []
+
+    async def hold(size_bytes):
+        async with pool.holding(size_bytes):
+            order.append(size_bytes)
+
+    async def scene():
+        with pool.hold(60):
+            waiting = asyncio.gather(*(hold(50) for _ in range(3)))
+            await asyncio.gather(hold(40))
+        await waiting
+
+    asyncio.run(scene())
+    assert order == [40, 50, 50, 50]
 
 
 def test_pages_hold_every_session_once_newest_first(small, client):

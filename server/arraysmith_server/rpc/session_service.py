@@ -19,7 +19,7 @@ from arraysmith_server.rpc.validation import optional_within
 from arraysmith_server.sessions.data import DataStore
 from arraysmith_server.sessions.live import LiveSession
 from arraysmith_server.sessions.manager import SessionManager
-from arraysmith_server.sessions.records import Plan, State, Summary
+from arraysmith_server.sessions.records import Conclusion, Plan, State, Summary
 from arraysmith_server.tasks.registry import TASKS
 
 _DEFAULT_PAGE, _LARGEST_PAGE = 100, 1000
@@ -28,11 +28,15 @@ _WATCH_BATCH = 512
 _WATCH_REST_S = 0.02
 
 
-def plan_of(limits: Limits, data: DataStore, stored_spec: bytes) -> Plan:
+def plan_of(limits: Limits, data: DataStore, stored_spec: bytes, is_searched: bool) -> Plan:
     spec = pb.SessionSpec.FromString(stored_spec)
-    parsed = read_spec(spec, limits, data)
-    TASKS[parsed.task].load_kernels(parsed.algorithm)
-    encode_result = partial(write.result_bytes, spec, parsed.notes)
+    parsed = read_spec(spec, limits if is_searched else Limits.none(), data)
+    if is_searched:
+        TASKS[parsed.task].load_kernels(parsed.algorithm)
+
+    def encode_result(session_notes: tuple[str, ...], end: Conclusion) -> bytes:
+        return write.result_bytes(spec, tuple(dict.fromkeys((*parsed.notes, *session_notes))), end)
+
     return Plan(parsed.job, parsed.budget, parsed.memory_bytes, encode_result)
 
 

@@ -5,146 +5,142 @@ or the scheduler costs only the steps that were under way.
 """
 
 import asyncio
-import concurrent.futures
 import contextlib
 import logging
 import pickle
-import threading
-import uuid
-import warnings
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future
-from dataclasses import dataclass, field, replace
-from importlib.metadata import version
-from typing import Any
+import time
+import weakref
+from collections import Counter
+from collections.abc import Iterator
 
-from distributed import Client, KilledWorker
+import numpy as np
 
+from arraysmith_server.blob import Blob
 from arraysmith_server.errors import ClusterError
-from arraysmith_server.sessions import dask_tasks
+from arraysmith_server.limits import Limits
+from arraysmith_server.sessions import dask_data, dask_tasks
+from arraysmith_server.sessions.dask_cluster import RETRY_PAUSE_S, Cluster
 from arraysmith_server.sessions.execution import Stepper
 from arraysmith_server.sessions.records import Job
+from arraysmith_server.sessions.release import RELEASE
+from arraysmith_server.sessions.shipment import Shipment
+from arraysmith_server.sessions.work import Work
 from arraysmith_server.tasks.search import Island, Search
 
 log = logging.getLogger(__name__)
 
-_CONNECT_S, _RETRY_PAUSE_S, _CLOSE_S = 3.0, 0.5, 0.5
-# Dask gives up on a task once four workers have died under it, which may still be bad luck.
-_MOST_GIVE_UPS = 3
-
-
-@dataclass
-class _Shipment:
-    """One session's job, and its deliveries by worker address."""
-
-    pickled_job: bytes
-    key: str = field(default_factory=lambda: uuid.uuid4().hex)
-    deliveries: dict[str, asyncio.Task[None]] = field(default_factory=dict)
+# Each piece passes through the scheduler's memory, and holds up the worker's event loop.
+_PIECE_BYTES = 8 << 20
+_MOST_DELIVERIES = 8
 
 
 class DaskExecutor:
-    """Talks to the scheduler from an event loop in a thread of its own."""
+    """Each worker keeps up to `most_data_bytes` of uploaded data."""
 
-    def __init__(self, address: str) -> None:
-        # Dask installs a log handler of its own, which would break the server's format.
-        logging.getLogger("distributed").handlers.clear()
-        logging.getLogger("distributed").setLevel(logging.ERROR)
-        logging.getLogger("distributed").propagate = True
-        warnings.filterwarnings("ignore", "Sending large graph")
-        self._address, self._version = address, version("arraysmith")
-        self._loop, self._connecting = asyncio.new_event_loop(), asyncio.Lock()
-        threading.Thread(target=self._loop.run_forever, name="dask", daemon=True).start()
-        try:
-            self._client = self._start(self._connect()).result()
-        except (OSError, ValueError) as error:
-            raise ClusterError(
-                f"no Dask scheduler answers at {address}; start one with `dask scheduler`, or check --dask"
-            ) from error
+    def __init__(
+        self, address: str, most_data_bytes: int = Limits.max_stored_data_mb * 2**20
+    ) -> None:
+        self.cluster, self._most_data_bytes = Cluster(address), most_data_bytes
+        self._sending = asyncio.Semaphore(_MOST_DELIVERIES)
+        self._receivers = weakref.WeakValueDictionary[str, asyncio.Lock]()
+
+    @property
+    def threads(self) -> int:
+        return self.cluster.threads
+
+    def check(self) -> None:
+        self.cluster.check()
 
     @contextlib.contextmanager
     def stepper(self, job: Job, search: Search) -> Iterator[Stepper]:
-        # A fresh copy of the problem leaves behind the tables that it has cached.
-        problem: Any = job.problem
-        shipment = _Shipment(pickle.dumps(replace(job, problem=replace(problem))))
-        latest: dict[int, Future[Island]] = {}
+        session = _Session(self, Shipment(job))
 
-        def submit(index: int, island: Island | None, generation: int) -> Future[Island]:
-            latest[index] = self._start(self._step(shipment, index, island, generation))
-            return latest[index]
+        def submit(index: int, island: Island | None, generations: range) -> Work[list[Island]]:
+            return Work(self.cluster.start(session.step(index, island, generations)))
 
         try:
             yield submit
         finally:
-            for step in latest.values():
-                step.cancel()
-            self._start(self._recall(shipment))
+            self.cluster.start(session.recall())
 
     def close(self) -> None:
-        async def close() -> None:
-            await self._client.close()
+        self.cluster.close()
 
-        concurrent.futures.wait([self._start(close())], _CLOSE_S)
+    async def send_data(self, worker: str, blobs: list[Blob]) -> None:
+        """Whatever of it that worker lacks. Sessions take turns, so that nothing goes twice."""
+        if not blobs:
+            return
+        async with self._receivers.setdefault(worker, asyncio.Lock()), self._sending:
+            held_bytes = await self.cluster.call(
+                worker, dask_data.make_room, _sizes_bytes(blobs), self._most_data_bytes
+            )
+            for blob in blobs:
+                missing = blob.values().view(np.uint8)[held_bytes[blob.id] :]
+                for start in range(0, len(missing), _PIECE_BYTES):
+                    piece = await asyncio.to_thread(missing[start : start + _PIECE_BYTES].tobytes)
+                    offset_bytes = held_bytes[blob.id] + start
+                    await self.cluster.call(worker, dask_data.receive, blob.id, offset_bytes, piece)
+                if len(missing):
+                    log.info(
+                        "data shipped",
+                        extra={"worker": worker, "id": blob.id, "bytes": len(missing)},
+                    )
 
-    def _start(self, coroutine: Any) -> Future[Any]:
-        return asyncio.run_coroutine_threadsafe(coroutine, self._loop)
 
-    async def _connect(self) -> Any:
-        return await Client(
-            self._address, asynchronous=True, set_as_default=False, timeout=_CONNECT_S
-        )
+class _Session:
+    def __init__(self, executor: DaskExecutor, shipment: Shipment) -> None:
+        self._executor, self._cluster, self._shipment = executor, executor.cluster, shipment
+        self._deliveries: dict[str, asyncio.Task[None]] = {}
+        self._traffic: Counter[str] = Counter()
+        self._began = time.monotonic()
 
-    async def _reconnect(self) -> None:
-        async with self._connecting:
-            while self._client.status != "running":
-                log.warning("waiting for the Dask scheduler", extra={"address": self._address})
-                with contextlib.suppress(OSError):
-                    lost, self._client = self._client, await self._connect()
-                    await lost.close()
-                await asyncio.sleep(_RETRY_PAUSE_S)
-
-    async def _step(
-        self, shipment: _Shipment, index: int, island: Island | None, generation: int
-    ) -> Island:
-        arguments, worker = (shipment.key, index, pickle.dumps(island), generation), None
-        while isinstance(answer := await self._run(worker, dask_tasks.step, *arguments), str):
+    async def step(self, index: int, island: Island | None, generations: range) -> list[Island]:
+        pickled, worker = pickle.dumps(island), None
+        arguments = self._shipment.key, index, pickled, generations[0], generations[-1]
+        while isinstance(
+            answer := await self._cluster.run(worker, dask_tasks.step, *arguments), str
+        ):
             # Islands that find the same worker unprepared share one delivery.
-            delivery = shipment.deliveries.get(answer)
+            delivery = self._deliveries.get(answer)
             if delivery is None or (delivery.done() and answer == worker):
-                delivery = asyncio.create_task(self._deliver(shipment, answer))
-                shipment.deliveries[answer] = delivery
+                delivery = self._deliveries[answer] = asyncio.create_task(self._deliver(answer))
             await asyncio.shield(delivery)
             worker = answer
-        return pickle.loads(answer)
+        islands, busy_s = pickle.loads(answer)
+        self._traffic.update(
+            tasks=1,
+            steps=len(islands),
+            sent_bytes=len(pickled),
+            returned_bytes=len(answer),
+            busy_ms=round(1000 * busy_s),
+        )
+        return islands
 
-    async def _deliver(self, shipment: _Shipment, worker: str) -> None:
-        await self._run(worker, dask_tasks.load, shipment.key, shipment.pickled_job, self._version)
+    async def recall(self) -> None:
+        for delivery in self._deliveries.values():
+            delivery.cancel()
+        elapsed_ms = round(1000 * (time.monotonic() - self._began))
+        log.info("cluster used", extra={**self._traffic, "elapsed_ms": elapsed_ms})
+        # Workers that cannot be told drop the search once it has lain idle.
+        await self._cluster.tell_all(dask_tasks.forget, self._shipment.key)
+
+    async def _deliver(self, worker: str) -> None:
+        shipment = self._shipment
+        try:
+            await self._executor.send_data(worker, shipment.blobs)
+        except (ConnectionError, ImportError, AttributeError):
+            # It is lost, or of another release; the step finds another worker.
+            await asyncio.sleep(RETRY_PAUSE_S)
+            return
+        except OSError as error:
+            raise ClusterError(
+                f"the Dask worker {worker} cannot store the uploaded data ({error.strerror}); free "
+                "space in its --local-directory"
+            ) from error
+        arguments = shipment.key, shipment.pickled_job, _sizes_bytes(shipment.blobs), RELEASE
+        await self._cluster.run(worker, dask_tasks.load, *arguments)
         log.info("problem shipped", extra={"worker": worker, "bytes": len(shipment.pickled_job)})
 
-    async def _recall(self, shipment: _Shipment) -> None:
-        for delivery in shipment.deliveries.values():
-            delivery.cancel()
-        # Workers that cannot be told drop the search once it has lain idle.
-        with contextlib.suppress(Exception):
-            await self._client.run(dask_tasks.forget, shipment.key, on_error="ignore")
 
-    async def _run(self, worker: str | None, task: Callable[..., Any], *arguments: Any) -> Any:
-        """On `worker` while it lives, and otherwise on any."""
-        place = {"workers": [worker], "allow_other_workers": True} if worker else {}
-        give_ups = 0
-        while True:
-            await self._reconnect()
-            client = self._client
-            try:
-                return await client.submit(task, *arguments, pure=False, **place)
-            except KilledWorker as error:
-                if (give_ups := give_ups + 1) == _MOST_GIVE_UPS:
-                    raise ClusterError(
-                        "Dask workers keep dying on this search; give them more memory"
-                    ) from error
-            except (concurrent.futures.CancelledError, OSError):
-                await asyncio.sleep(_RETRY_PAUSE_S)
-            except ImportError as error:
-                raise ClusterError(
-                    f"the Dask cluster lacks a package ({error}); install Arraysmith with its dask "
-                    "extra on the scheduler and every worker"
-                ) from error
+def _sizes_bytes(blobs: list[Blob]) -> dict[str, int]:
+    return {blob.id: blob.values().nbytes for blob in blobs}

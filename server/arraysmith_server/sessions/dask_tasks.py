@@ -4,17 +4,19 @@ import pickle
 import threading
 import time
 from dataclasses import dataclass, field
-from functools import partial
-from importlib.metadata import version
 
 from distributed import get_worker
 
-from arraysmith_server.errors import ClusterError
+from arraysmith_server.errors import UnfitClusterError
 from arraysmith_server.interruption import run_interruptibly
+from arraysmith_server.sessions import dask_data
+from arraysmith_server.sessions.release import RELEASE
 from arraysmith_server.tasks.search import Search, advance
 
 # A server that was killed never says that its searches are over.
 _IDLE_S = 600.0
+# Some ten times what Dask takes to deliver a task and its result, and short enough for progress.
+BATCH_S = 0.25
 
 
 @dataclass
@@ -22,37 +24,56 @@ class _Loaded:
     search: Search
     seed: int
     used_at: float = field(default_factory=time.monotonic)
-    abandoned: threading.Event = field(default_factory=threading.Event)
 
 
 _searches: dict[str, _Loaded] = {}
+_abandoned: dict[str, threading.Event] = {}
 
 
-def load(key: str, pickled_job: bytes, server_version: str) -> None:
-    """Build a search and keep it for its steps."""
-    if (own_version := version("arraysmith")) != server_version:
-        raise ClusterError(
-            f"a Dask worker has Arraysmith {own_version} and the server {server_version}; "
-            "install the same on both"
-        )
+def load(key: str, pickled_job: bytes, data_bytes: dict[str, int], server_release: str) -> None:
+    """Build a search and keep it for its steps, if its data is here."""
+    if server_release != RELEASE:
+        raise UnfitClusterError(f"a Dask worker has Arraysmith {RELEASE}")
     for other, loaded in list(_searches.items()):
         if time.monotonic() - loaded.used_at > _IDLE_S:
-            _searches.pop(other, None)
-    job = pickle.loads(pickled_job)
-    _searches[key] = _Loaded(job.build(), job.seed)
+            forget(other)
+    blobs = dask_data.open_all(data_bytes, get_worker())
+    if blobs is None:
+        return
+    job, abandoned = pickle.loads(pickled_job), _abandoned.setdefault(key, threading.Event())
+    _searches[key] = _Loaded(run_interruptibly(abandoned, job.build), job.seed)
+    if abandoned.is_set():
+        forget(key)
 
 
-def step(key: str, index: int, pickled_island: bytes, generation: int) -> bytes | str:
-    """The island a generation on; or this worker's address, if it has yet to load the search."""
-    loaded = _searches.get(key)
-    if loaded is None:
+def step(key: str, index: int, pickled_island: bytes, first: int, last: int) -> bytes | str:
+    """The island after each generation from `first`, as far as a batch goes, and the time taken.
+
+    Or this worker's address, if it has yet to load the search.
+    """
+    loaded, abandoned = _searches.get(key), _abandoned.get(key)
+    if loaded is None or abandoned is None:
         return str(get_worker().address)
-    loaded.used_at = time.monotonic()
-    island = pickle.loads(pickled_island)
-    work = partial(advance, loaded.search, loaded.seed, index, island, generation)
-    return pickle.dumps(run_interruptibly(loaded.abandoned, work))
+    loaded.used_at = began = time.monotonic()
+    islands = [pickle.loads(pickled_island)]
+
+    def work() -> None:
+        for generation in range(first, last + 1):
+            try:
+                islands.append(advance(loaded.search, loaded.seed, index, islands[-1], generation))
+            except Exception:
+                # A later step may never be wanted; if it is, it will fail again as the first.
+                if generation == first:
+                    raise
+                return
+            if time.monotonic() - began > BATCH_S:
+                return
+
+    run_interruptibly(abandoned, work)
+    return pickle.dumps((islands[1:], time.monotonic() - began))
 
 
 def forget(key: str) -> None:
-    if loaded := _searches.pop(key, None):
-        loaded.abandoned.set()
+    _searches.pop(key, None)
+    if abandoned := _abandoned.pop(key, None):
+        abandoned.set()

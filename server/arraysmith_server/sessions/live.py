@@ -5,7 +5,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from arraysmith_server.sessions.records import Progress, Summary
+from arraysmith_server.sessions.checkpoint import Checkpoint
+from arraysmith_server.sessions.records import Progress, Retry, Summary
 
 # Stored generations are kept a while longer, so that watchers who keep up never read the disk.
 _KEPT_GENERATIONS = 2048
@@ -17,7 +18,9 @@ class LiveSession:
         # `halt` stops the runner; `cancelled` says that the session is to end, not to be put by.
         self.halt = threading.Event()
         self.cancelled = False
+        self.checkpoint: Checkpoint | None = None
         self.result: bytes | None = None
+        self.retry = Retry.NEVER
         self._recent: list[Progress] = []
         self._unsaved_count = 0
         self._listeners: set[Callable[[], None]] = set()
@@ -33,6 +36,10 @@ class LiveSession:
             listeners, self._listeners = self._listeners, set()
         for listener in listeners:
             listener()
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.summary.notes:
+            self.update(notes=(*self.summary.notes, sentence))
 
     def on_change(self, seen: Summary, listener: Callable[[], None]) -> None:
         """Call `listener` once, from any thread, when the summary is no longer `seen`."""

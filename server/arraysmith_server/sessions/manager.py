@@ -6,60 +6,70 @@ import time
 from collections import Counter
 from collections.abc import Callable, Collection
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack
+from contextlib import suppress
 from dataclasses import replace
 
 from arraysmith_server.errors import (
-    BadRequestError,
-    ClusterError,
-    InterruptedWorkError,
-    LimitError,
     NoResultError,
     RequestIdReusedError,
     StoppingError,
     StorageError,
 )
-from arraysmith_server.interruption import run_interruptibly
 from arraysmith_server.limits import Limits
 from arraysmith_server.sessions import checkpoint
+from arraysmith_server.sessions.attempt import Attempt, Ending, Resources
 from arraysmith_server.sessions.execution import Executor
 from arraysmith_server.sessions.live import LiveSession
 from arraysmith_server.sessions.memory import MemoryPool
-from arraysmith_server.sessions.records import Plan, Progress, State, StopReason, Summary
-from arraysmith_server.sessions.runner import Runner
+from arraysmith_server.sessions.postmortem import Postmortem
+from arraysmith_server.sessions.records import Plan, Progress, Retry, State, Summary
 from arraysmith_server.sessions.store import Store
-from arraysmith_server.tasks.search import Island
 
 log = logging.getLogger(__name__)
 
+_CLUSTER_CHECK_S = 1.0
+
 
 class SessionManager:
-    """`plan_of` turns a stored spec into a runnable plan, with its kernels ready."""
+    """`plan_of` is as in `Resources`."""
 
     def __init__(
         self,
         store: Store,
         executor: Executor,
-        plan_of: Callable[[bytes], Plan],
+        plan_of: Callable[[bytes, bool], Plan],
         workers: int,
         limits: Limits,
         memory: MemoryPool,
     ) -> None:
-        self._store, self._executor, self._plan_of, self._limits = store, executor, plan_of, limits
+        self._store, self._executor, self._limits = store, executor, limits
+        self._resources = Resources(
+            store, executor, plan_of, limits, memory, lambda: self.count_by_state()[State.RUNNING]
+        )
+        self._postmortem = (
+            Postmortem(store.folder, limits.max_memory_mb * 2**20) if store.folder else None
+        )
         self._runners = ThreadPoolExecutor(workers, thread_name_prefix="session")
         self._closers = ThreadPoolExecutor(2, thread_name_prefix="cancel")
-        self._memory = memory
         self._live: dict[str, LiveSession] = {}
         self._runs: dict[str, Future[None]] = {}
         self._admission = threading.RLock()
+        self._awaits_cluster = False
         self.is_stopping = False
         self.on_ending: Callable[[State], None] | None = None
 
     def resume(self) -> None:
-        """Queue again what an earlier server left unfinished."""
-        for summary in self._store.unfinished():
-            log.info("session resumed", extra={"session": summary.id})
-            self._enqueue(replace(summary, state=State.QUEUED))
+        """Queue again what an earlier server left unfinished, or could not give what it needed."""
+        if not self._postmortem:
+            return
+        if cause := self._postmortem.cause:
+            log.warning("the last server died", extra={"cause": cause})
+        self._store.mark_stopped(is_orderly=False, is_their_fault=bool(cause))
+        self._postmortem.start()
+        with suppress(StorageError):
+            self._store.reopen(Retry.AT_START)
+            self._store.reopen(Retry.WITH_CLUSTER)
+        self._resume(self._store.unfinished())
 
     def stop(self, patience_s: float) -> None:
         """Checkpoint every running session; all that are unfinished resume at the next start."""
@@ -70,6 +80,9 @@ class SessionManager:
             live.halt.set()
             live.update()
         wait(running, patience_s)
+        self._store.mark_stopped(is_orderly=True)
+        if self._postmortem:
+            self._postmortem.stop()
         self._store_held_back()
 
     def find_request(self, request_id: str, digest: bytes) -> Summary | None:
@@ -117,7 +130,7 @@ class SessionManager:
 
     def page(self, before: int, size: int, state: State | None) -> tuple[list[Summary], int | None]:
         """Sessions created before the given place, and the place at which the next page starts."""
-        # The store learns only at a checkpoint that a session is running.
+        # The store may lag behind on whether a session is running.
         states = [s for s in State if state in (None, s) or not (s.has_ended or state.has_ended)]
         found: list[tuple[int, Summary]] = []
         while len(found) <= size and (rows := self._store.page(before, size + 1, states)):
@@ -149,6 +162,10 @@ class SessionManager:
         """Starts the ending; a running session ends once its best design is measured."""
         with self._admission:
             live, run = self.live(session_id), self._runs.get(session_id)
+            if not run:
+                self._store.give_up(session_id)
+                if live:
+                    live.retry = Retry.NEVER
             if not live or not run or live.cancelled:
                 return
             live.cancelled = True
@@ -159,7 +176,7 @@ class SessionManager:
                 # Resumed but still queued: it has a design to measure, whether the caller waits or not.
                 self._runs[session_id] = self._closers.submit(self._run, live)
                 return
-        self._end(live, State.CANCELLED, "")
+        self._end(live, Ending(State.CANCELLED))
 
     def delete(self, session_id: str) -> None:
         with self._admission:
@@ -182,62 +199,27 @@ class SessionManager:
             live = self._live[summary.id] = LiveSession(summary)
             self._runs[summary.id] = self._runners.submit(self._run, live)
 
+    def _resume(self, summaries: list[Summary]) -> None:
+        for summary in summaries:
+            log.info("session resumed", extra={"session": summary.id})
+            self._enqueue(replace(summary, state=State.QUEUED))
+
+    def _resume_with_cluster(self) -> None:
+        while not (self._executor.threads or self.is_stopping):
+            time.sleep(_CLUSTER_CHECK_S)
+        with self._admission, suppress(StorageError):
+            self._awaits_cluster = False
+            if not self.is_stopping:
+                self._resume(self._store.reopen(Retry.WITH_CLUSTER))
+
     def _run(self, live: LiveSession) -> None:
-        state, error = State.CANCELLED, ""
-        try:
-            state = self._search(live)
-        except (BadRequestError, ClusterError, LimitError, StorageError) as failure:
-            state, error = State.FAILED, str(failure)
-        except Exception as failure:
-            log.exception("session failed", extra={"session": live.summary.id})
-            state = State.FAILED
-            error = f"{type(failure).__name__}: {str(failure)[:300]}; see the server's log"
-        # One that was halted without being cancelled is deleted, or resumes at the next start.
-        if state is not State.CANCELLED or live.cancelled:
-            self._end(live, state, error)
+        ending = Attempt(live, self._resources).run()
+        if ending:
+            self._end(live, ending)
 
-    def _search(self, live: LiveSession) -> State:
-        saved = self._store.blob(live.summary.id, "checkpoint")
-        spec = self._store.blob(live.summary.id, "spec")
-        if spec is None or (live.halt.is_set() and not saved):
-            return State.CANCELLED
-        plan = self._plan_of(spec)
-        with ExitStack() as held:
-            try:
-                room = self._memory.hold(plan.memory_bytes)
-                run_interruptibly(live.halt, lambda: held.enter_context(room))
-            except InterruptedWorkError:
-                # Measuring a cancelled session's design is brief, so it does not wait for room.
-                if not (saved and live.cancelled):
-                    return State.CANCELLED
-            live.update(state=State.RUNNING)
-            conclusion = Runner(
-                live,
-                plan,
-                checkpoint.load(saved) if saved else None,
-                self._limits.max_generations,
-                lambda islands: self._checkpoint(live, islands),
-            ).run(self._executor)
-            if conclusion is None:
-                return State.CANCELLED
-            live.result = plan.encode_result(conclusion)
-        was_cancelled = conclusion.stop_reason is StopReason.CANCELLED
-        return State.CANCELLED if was_cancelled else State.COMPLETED
-
-    def _checkpoint(self, live: LiveSession, islands: list[Island]) -> None:
-        history = live.unsaved()
-        try:
-            self._store.save(
-                live.summary, history, checkpoint.dump(islands) if self._store.is_durable else None
-            )
-            live.mark_saved(len(history))
-        except StorageError as failure:
-            log.error(
-                "checkpoint failed", extra={"session": live.summary.id, "error": str(failure)}
-            )
-
-    def _end(self, live: LiveSession, state: State, error: str) -> None:
+    def _end(self, live: LiveSession, end: Ending) -> None:
         """Stored first, so that nobody is told of an end that a crash could undo."""
+        state, error, live.retry = end
         ending = {
             "state": state,
             "error": error,
@@ -254,15 +236,24 @@ class SessionManager:
             self.on_ending(state)
         with self._admission:
             live.update(**ending)
-            self._runs.pop(summary.id, None)
-            if stored:
-                self._live.pop(summary.id, None)
+            # It may have been queued again already.
+            if self._live.get(summary.id) is live:
+                self._runs.pop(summary.id, None)
+                if stored:
+                    del self._live[summary.id]
+            if end.retry is Retry.WITH_CLUSTER and not self._awaits_cluster:
+                self._awaits_cluster = True
+                threading.Thread(target=self._resume_with_cluster, daemon=True).start()
         fields = {"session": summary.id, "state": state.value} | ({"error": error} if error else {})
         log.info("session ended", extra=fields)
 
     def _store_ending(self, live: LiveSession, summary: Summary) -> bool:
+        # With no generation since, the stored checkpoint is the better one: it may be another release's.
+        history, has_failed = live.unsaved(), summary.state is State.FAILED
+        needs_checkpoint = has_failed and (history or not self._store.folder)
+        saved = checkpoint.dump(live.checkpoint) if live.checkpoint and needs_checkpoint else None
         try:
-            self._store.save(summary, live.unsaved(), live.result)
+            self._store.save(summary, history, saved, live.result, live.retry)
         except StorageError as failure:
             log.error("result not stored", extra={"session": summary.id, "error": str(failure)})
             return False

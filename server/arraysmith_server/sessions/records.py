@@ -1,7 +1,7 @@
 """What is known about a session. Names follow session_service.proto."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum, auto
 from typing import Any, NamedTuple
 
@@ -31,6 +31,23 @@ class StopReason(StrEnum):
     EXHAUSTED = auto()
     FINISHED = auto()
     FAILED = auto()
+
+
+class Retry(StrEnum):
+    """When a failed session is queued again."""
+
+    NEVER = auto()
+    AT_START = auto()
+    WITH_CLUSTER = auto()
+
+
+class Strikes(NamedTuple):
+    """Times that the server crashed or ran out of memory under a session, and times in a row that
+    it was killed, by whatever, before the session had saved a new generation.
+    """
+
+    deaths: int = 0
+    stalls: int = 0
 
 
 class Progress(NamedTuple):
@@ -95,9 +112,23 @@ class Conclusion:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A stored spec made runnable, and the way to turn its end into a stored result."""
+    """A stored spec made runnable, and the way to turn its notes and its end into a stored result."""
 
     job: Job
     budget: Budget
     memory_bytes: float
-    encode_result: Callable[[Conclusion], bytes]
+    encode_result: Callable[[tuple[str, ...], Conclusion], bytes]
+    workers: int | None = None
+
+    def for_workers(self, workers: int) -> "Plan":
+        job, appraise = self.job, self.job.algorithm.appraise
+        wider = job.algorithm.for_workers(job.parameters, workers)
+        if wider is job.parameters:
+            return self
+        more_bytes = appraise(job.problem, wider) - appraise(job.problem, job.parameters)
+        return replace(
+            self,
+            job=replace(job, parameters=wider),
+            memory_bytes=self.memory_bytes + more_bytes,
+            workers=workers,
+        )

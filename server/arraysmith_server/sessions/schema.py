@@ -60,7 +60,8 @@ MIGRATIONS = (
     """
     ALTER TABLE history ADD COLUMN bound_db REAL;
     ALTER TABLE sessions ADD COLUMN deaths INTEGER NOT NULL DEFAULT 0;
-    ALTER TABLE sessions ADD COLUMN resumable INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE sessions ADD COLUMN stalls INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE sessions ADD COLUMN retry TEXT NOT NULL DEFAULT 'never';
     CREATE TABLE session_data (
         session TEXT NOT NULL REFERENCES sessions (id) ON DELETE CASCADE,
         data TEXT NOT NULL,

@@ -4,12 +4,12 @@ import json
 import sqlite3
 import threading
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal
 
 from arraysmith_server.errors import NoSuchSessionError, StorageError
-from arraysmith_server.sessions.records import Budget, Progress, State, Summary
+from arraysmith_server.sessions.records import Budget, Progress, Retry, State, Strikes, Summary
 from arraysmith_server.sessions.schema import FILE_NAME, lock_folder, open_database
 
 BlobKind = Literal["spec", "checkpoint", "result"]
@@ -28,7 +28,7 @@ class Store:
             raise
         self._database.row_factory = sqlite3.Row
         self._lock = threading.Lock()
-        self.is_durable = state_dir is not None
+        self.folder = state_dir
 
     def close(self) -> None:
         with self._lock:
@@ -104,12 +104,27 @@ class Store:
             )
             return [_progress(row) for row in rows]
 
-    def save(self, summary: Summary, history: Sequence[Progress], data: bytes | None) -> None:
-        """In one transaction: the state, new generations, and the checkpoint or, at the end, the result."""
+    def save(
+        self,
+        summary: Summary,
+        history: Sequence[Progress],
+        checkpoint: bytes | None = None,
+        result: bytes | None = None,
+        retry: Retry = Retry.NEVER,
+    ) -> None:
+        """In one transaction. An earlier checkpoint or result goes, but a failure loses no checkpoint."""
         with self._transaction() as database:
             changed = database.execute(
-                "UPDATE sessions SET state = ?, end_time = ?, error = ? WHERE id = ?",
-                (summary.state.value, summary.end_time, summary.error, summary.id),
+                "UPDATE sessions SET state = ?, end_time = ?, error = ?, notes = ?, retry = ?, "
+                "stalls = 0 WHERE id = ?",
+                (
+                    summary.state.value,
+                    summary.end_time,
+                    summary.error,
+                    json.dumps(summary.notes),
+                    retry.value,
+                    summary.id,
+                ),
             )
             if not changed.rowcount:
                 return  # deleted meanwhile
@@ -121,12 +136,60 @@ class Store:
             database.executemany(
                 f"INSERT INTO history VALUES (?{', ?' * len(Progress._fields)})", rows
             )
+            for kind, data in ("checkpoint", checkpoint), ("result", result):
+                if data is not None:
+                    row = summary.id, kind, data
+                    database.execute("INSERT OR REPLACE INTO blobs VALUES (?, ?, ?)", row)
+                elif (kind, summary.state) != ("checkpoint", State.FAILED):
+                    stale = "DELETE FROM blobs WHERE session = ? AND kind = ?"
+                    database.execute(stale, (summary.id, kind))
+
+    def mark_running(self, session_id: str) -> None:
+        """Counts as a stall until the next `save`. A full disk must not stop the search."""
+        with suppress(StorageError), self._transaction() as database:
             database.execute(
-                "DELETE FROM blobs WHERE session = ? AND kind = 'checkpoint'", (summary.id,)
+                "UPDATE sessions SET state = 'running', stalls = stalls + 1 "
+                "WHERE id = ? AND end_time IS NULL",
+                (session_id,),
             )
-            if data is not None:
-                kind = "result" if summary.state.has_ended else "checkpoint"
-                database.execute("INSERT INTO blobs VALUES (?, ?, ?)", (summary.id, kind, data))
+
+    def mark_stopped(self, is_orderly: bool, is_their_fault: bool = False) -> None:
+        """Puts the sessions that were running back in the queue."""
+        with suppress(StorageError), self._transaction() as database:
+            database.execute(
+                "UPDATE sessions SET state = 'queued', stalls = max(0, stalls - ?), "
+                "deaths = deaths + ? WHERE state = 'running'",
+                (is_orderly, is_their_fault),
+            )
+
+    def strikes(self, session_id: str) -> Strikes:
+        with self._transaction() as database:
+            query = "SELECT deaths, stalls FROM sessions WHERE id = ?"
+            row = database.execute(query, (session_id,)).fetchone()
+        if not row:
+            raise NoSuchSessionError(session_id)
+        return Strikes(*row)
+
+    def reopen(self, retry: Retry) -> list[Summary]:
+        """Queues again the failed sessions that waited for this, and returns them, oldest first."""
+        waiting = [
+            summary for _, summary in self._select("retry = ? ORDER BY number", (retry.value,))
+        ]
+        with self._transaction() as database:
+            database.executemany(
+                "UPDATE sessions SET state = 'queued', end_time = NULL, error = '', retry = 'never' "
+                "WHERE id = ?",
+                ((summary.id,) for summary in waiting),
+            )
+        return [self.summary(summary.id) for summary in waiting]
+
+    def give_up(self, session_id: str) -> None:
+        """A failed session is not to be tried again."""
+        with self._transaction() as database:
+            database.execute(
+                "UPDATE sessions SET retry = 'never' WHERE id = ? AND retry != 'never'",
+                (session_id,),
+            )
 
     def delete(self, session_id: str) -> None:
         with self._transaction() as database:
@@ -180,5 +243,5 @@ def _summary(row: sqlite3.Row, latest: sqlite3.Row | None) -> Summary:
         state=State(row["state"]),
         end_time=row["end_time"],
         progress=_progress(latest) if latest else None,
-        has_result=bool(row["has_result"]),
+        has_result=bool(row["has_result"] and row["end_time"]),
     )

@@ -1,0 +1,132 @@
+"""Takes islands through their generations, without making workers wait for the slowest.
+
+The exchange after a generation needs every island, but mostly changes none. So an island that it has
+left alone of late runs on ahead, and those steps are dropped if the exchange changes it after all.
+Each generation is thus exactly that of `tasks.search.run`, whatever the workers and their timing.
+"""
+
+import copy
+import queue
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from arraysmith_server.sessions.execution import Stepper
+from arraysmith_server.sessions.work import POLL_S, Work
+from arraysmith_server.tasks.search import Island, Search
+
+# Enough short steps to outlast a trip to a cluster many times over.
+MOST_LEAD = 16
+# Steps taken ahead are held in memory, for each island.
+_MOST_LEAD_BYTES = 4 << 20
+
+
+@dataclass(eq=False)
+class _Strand:
+    """`settled` is the island after the last exchange, and `ahead` its steps since."""
+
+    index: int
+    settled: Island | None
+    ahead: deque[Island] = field(default_factory=deque)
+    work: Work[list[Island]] | None = None
+    quiet_exchanges: int = 0
+    lead: int = 0
+
+    def drop_steps(self) -> None:
+        if self.work:
+            self.work.close()
+        self.work = None
+        self.ahead.clear()
+
+
+class Generations:
+    """`numbers` are the generations to come, and `islands` the one before them, if there is one."""
+
+    def __init__(
+        self, search: Search, submit: Stepper, islands: list[Island] | None, numbers: range
+    ) -> None:
+        self._search, self._submit, self._numbers = search, submit, numbers
+        self._strands = [
+            _Strand(index, islands[index] if islands else None)
+            for index in range(search.island_count)
+        ]
+        self._ended: queue.SimpleQueue[tuple[_Strand, Work[list[Island]]]] = queue.SimpleQueue()
+
+    def keep_busy(self) -> None:
+        # Last first: those are the costliest, and would keep the other workers waiting.
+        for strand in sorted(self._strands, key=lambda strand: (len(strand.ahead), -strand.index)):
+            self._feed(strand)
+
+    def next(self, must_stop: Callable[[], object]) -> list[Island] | None:
+        """The islands after the next generation's exchange; None if `must_stop` comes first."""
+        self.keep_busy()
+        while not (self._ended.empty() and all(strand.ahead for strand in self._strands)):
+            if must_stop():
+                return None
+            try:
+                strand, work = self._ended.get(timeout=POLL_S)
+            except queue.Empty:
+                continue
+            if work is not strand.work:
+                continue
+            if strand.ahead and work.future.exception():
+                # That step may never be wanted; if it is, it will fail again.
+                strand.work, strand.lead, strand.quiet_exchanges = None, 0, 0
+                continue
+            strand.ahead.extend(work.future.result())
+            strand.work = None
+            self._feed(strand)
+        return self._exchange()
+
+    def close(self) -> None:
+        for strand in self._strands:
+            strand.drop_steps()
+
+    def _feed(self, strand: _Strand) -> None:
+        wanted = self._numbers[len(strand.ahead) : strand.lead + 1]
+        if wanted and not strand.work:
+            latest = strand.ahead[-1] if strand.ahead else strand.settled
+            work = strand.work = self._submit(strand.index, latest, wanted)
+            # Not `self`, which the work would then keep alive with the search's tables.
+            ended = self._ended
+            work.future.add_done_callback(lambda _: ended.put((strand, work)))
+
+    def _exchange(self) -> list[Island]:
+        stepped = [strand.ahead.popleft() for strand in self._strands]
+        # On copies, as steps under way may be reading the originals.
+        islands = [copy.deepcopy(island, {id(island.best): island.best}) for island in stepped]
+        self._search.exchange(islands, self._numbers[0])
+        self._numbers = self._numbers[1:]
+        for strand, before, after in zip(self._strands, stepped, islands, strict=True):
+            strand.settled = after
+            if _is_same(before, after):
+                strand.quiet_exchanges += 1
+            else:
+                strand.quiet_exchanges = 0
+                strand.drop_steps()
+            size_bytes = 1 + sum(np.asarray(value).nbytes for value in after.state.values())
+            # The longer the quiet has lasted, the less likely a step ahead is to be wasted.
+            strand.lead = min(
+                strand.quiet_exchanges // 2, MOST_LEAD, _MOST_LEAD_BYTES // size_bytes
+            )
+        return islands
+
+
+def _is_same(one: Island, other: Island) -> bool:
+    return (
+        one.rng.bit_generator.state == other.rng.bit_generator.state
+        and (one.mean_fitness, one.evaluations) == (other.mean_fitness, other.evaluations)
+        and (one.best is other.best or _have_same_values(vars(one.best), vars(other.best)))
+        and _have_same_values(one.state, other.state)
+    )
+
+
+def _have_same_values(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    def exactly(value: Any) -> object:
+        array = np.asarray(value)
+        return array.dtype, array.shape, array.tobytes()
+
+    return list(one) == list(other) and all(exactly(one[k]) == exactly(other[k]) for k in one)
