@@ -123,7 +123,7 @@ def test_the_limit_holds_at_the_header_and_admits_seven_frequencies_of_1024_port
 
 
 def test_references_are_found_at_any_depth():
-    array = {"coupling": {"id": "a"}, "element": {"embedded": {"patterns": {"id": "b"}}}}
+    array = {"coupling": {"id": "a"}, "element_pattern": {"embedded": {"patterns": {"id": "b"}}}}
     assert sorted(named_data(SessionSpec(array=array, thinning={}))) == ["a", "b"]
 
 
@@ -131,7 +131,7 @@ def test_what_a_session_names_outlasts_other_uploads_and_a_kill(tmp_path):
     flags = "--state-dir", tmp_path, "--max-stored-data-mb", 2
 
     def create(server, data_id):
-        array = {"geometry": {"rings": {"count": 2}}, "element": {"table": {"id": data_id}}}
+        array = {"geometry": {"rings": {"count": 2}}, "element_pattern": {"table": {"id": data_id}}}
         spec = SessionSpec(array=array, thinning={"active": 10}, budget={"generations": 0})
         return stub(server).CreateSession(CreateSessionRequest(spec=spec)).session.id
 
