@@ -1,4 +1,4 @@
-"""The Python client of Arraysmith, a service that thins and partitions phased arrays.
+"""The Python client of Arraysmith, a service that designs phased arrays.
 
     with arraysmith.Client() as client:
         result = client.thin("rings:10", active=190).result()
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from arraysmith.formats import read_layout as read_layout
     from arraysmith.formats import write_layout as write_layout
     from arraysmith.layout import Layout as Layout
+    from arraysmith.options import DataReference as DataReference
     from arraysmith.options import KeepOutCone as KeepOutCone
     from arraysmith.options import KeepOutSector as KeepOutSector
     from arraysmith.results import *  # noqa: F403
@@ -33,7 +34,7 @@ _NAMES_BY_MODULE = {
     "LimitExceededError NoResultError NotFoundError UnavailableError",
     "formats": "read_layout write_layout",
     "layout": "Layout",
-    "options": "KeepOutCone KeepOutSector",
+    "options": "DataReference KeepOutCone KeepOutSector",
     "results": "ActiveReflection AzElSector BandEdge BeamPoint BeamSweep Budget CutEnvelope "
     "CutMetrics DifferenceBeam Direction ErrorSource Evaluation KeepOutLevel Metrics OutsideLevel "
     "PatternCuts PatternGrid Percentiles Place Progress Result SessionInfo Subarray Sweep SweepPoint "
@@ -45,7 +46,7 @@ if not TYPE_CHECKING:
     __all__ = sorted(_MODULES)
 
     def __getattr__(name: str) -> Any:
-        if name in ("formats", "plots", "report", "units"):
+        if name in ("formats", "plots", "radiation", "report", "units"):
             return importlib.import_module(f"{__name__}.{name}")
         if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -14,7 +14,7 @@ import grpc
 
 from arraysmith import errors
 from arraysmith._private_server import PrivateServer
-from arraysmith_api.v1 import pattern_service_pb2_grpc, session_service_pb2_grpc
+from arraysmith_api.v1 import data_service_pb2_grpc, pattern_service_pb2_grpc, session_service_pb2_grpc
 
 File = str | os.PathLike[str]
 Code = grpc.StatusCode
@@ -37,8 +37,6 @@ _OPTIONS = [
     ("grpc.use_local_subchannel_pool", 1),
 ]
 RETRY_PAUSE_S = 0.1
-# A watch from here brings only the end of the session.
-PAST_EVERY_GENERATION = 2**32 - 1
 
 
 @dataclass(frozen=True)
@@ -153,12 +151,14 @@ class Stubs:
         self.connection, self.channel = connection, connection.channel(module)
         self.patterns: Any = pattern_service_pb2_grpc.PatternServiceStub(self.channel)
         self.sessions: Any = session_service_pb2_grpc.SessionServiceStub(self.channel)
+        self.data: Any = data_service_pb2_grpc.DataServiceStub(self.channel)
 
-    def health_check(self) -> tuple[Any, Any]:
-        """The method and its request. Few programs ask, so the import waits until now."""
-        from grpc_health.v1 import health_pb2, health_pb2_grpc
+    @property
+    def health(self) -> Any:
+        """Few programs ask, so the import waits until now."""
+        from grpc_health.v1 import health_pb2_grpc
 
-        return health_pb2_grpc.HealthStub(self.channel).Check, health_pb2.HealthCheckRequest()
+        return health_pb2_grpc.HealthStub(self.channel)
 
 
 class Patience:

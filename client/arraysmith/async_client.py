@@ -1,24 +1,25 @@
 """The asyncio client. It mirrors the blocking one, where each call is described."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Mapping, Sequence
 from functools import partial
-from typing import Any, Self, Unpack
+from typing import Any, Literal, Self, Unpack
 
-from arraysmith import _requests, _responses
-from arraysmith._connection import (
-    PAST_EVERY_GENERATION,
-    RETRY_PAUSE_S,
-    Connection,
-    Patience,
-    Stubs,
-    Tls,
-    grpc,
+from arraysmith import _calls
+from arraysmith._connection import RETRY_PAUSE_S, Connection, Patience, Stubs, Tls, grpc
+from arraysmith._inputs import Inputs
+from arraysmith.errors import ArraysmithError, UnavailableError
+from arraysmith.options import (
+    ArraySource,
+    EvaluateOptions,
+    PartitionOptions,
+    ThinOptions,
+    ToleranceOptions,
+    TradeoffOptions,
+    WeightsOptions,
 )
-from arraysmith.errors import UnavailableError
-from arraysmith.layout import Layout
-from arraysmith.options import ArraySource, EvaluateOptions, PartitionOptions, ThinOptions
 from arraysmith.results import (
+    BeamSweep,
     Evaluation,
     PatternCuts,
     PatternGrid,
@@ -27,7 +28,6 @@ from arraysmith.results import (
     SessionInfo,
     Sweep,
 )
-from arraysmith_api.v1 import session_service_pb2 as pb
 
 
 class AsyncClient:
@@ -49,6 +49,7 @@ class AsyncClient:
         self._timeout_s = timeout_s
         self._opening, self._is_closed = asyncio.Lock(), False
         self._stubs: Stubs | None = None
+        self._calls = _calls.Calls()
 
     async def __aenter__(self) -> Self:
         await self._connect()
@@ -66,9 +67,7 @@ class AsyncClient:
             await asyncio.to_thread(self._stubs.connection.close)
 
     async def is_serving(self, *, timeout_s: float | None = 5.0) -> bool:
-        method, request = (await self._connect()).health_check()
-        answer = await self._call(lambda _: method, request, timeout_s)
-        return bool(answer.status == answer.SERVING)
+        return await self._run(_calls.is_serving(), timeout_s)
 
     async def evaluate(
         self,
@@ -77,22 +76,18 @@ class AsyncClient:
         timeout_s: float | None = None,
         **options: Unpack[EvaluateOptions],
     ) -> Evaluation:
-        source = await asyncio.to_thread(_requests.resolve, array, options.get("frequency_hz"))
-        request = await asyncio.to_thread(_requests.evaluate, source, options)
-        response = await self._call(lambda stubs: stubs.patterns.Evaluate, request, timeout_s)
-        return _responses.evaluation(response, source)
+        return await self._run(self._calls.evaluate(array, options), timeout_s)
 
     async def pattern_grid(
         self,
         array: ArraySource,
         *,
         points: int | None = None,
+        difference: Literal["az", "el"] | None = None,
         timeout_s: float | None = None,
         **options: Unpack[EvaluateOptions],
     ) -> PatternGrid:
-        request = await asyncio.to_thread(_requests.pattern, array, None, points, options)
-        v, u, level_db = await self._pattern(request, timeout_s)
-        return PatternGrid(u, v, level_db)
+        return await self._run(self._calls.pattern(array, None, points, difference, options), timeout_s)
 
     async def pattern_cuts(
         self,
@@ -100,11 +95,11 @@ class AsyncClient:
         phi_deg: Sequence[float] = (0.0, 90.0),
         *,
         points: int | None = None,
+        difference: Literal["az", "el"] | None = None,
         timeout_s: float | None = None,
         **options: Unpack[EvaluateOptions],
     ) -> PatternCuts:
-        request = await asyncio.to_thread(_requests.pattern, array, phi_deg, points, options)
-        return PatternCuts(*await self._pattern(request, timeout_s))
+        return await self._run(self._calls.pattern(array, phi_deg, points, difference, options), timeout_s)
 
     async def sweep(
         self,
@@ -114,42 +109,62 @@ class AsyncClient:
         timeout_s: float | None = None,
         **options: Unpack[EvaluateOptions],
     ) -> Sweep:
-        request = await asyncio.to_thread(_requests.sweep, array, frequency_ratios, options)
-        response = await self._call(lambda stubs: stubs.patterns.SweepFrequency, request, timeout_s)
-        return _responses.record(response)
+        return await self._run(self._calls.sweep(array, frequency_ratios, options), timeout_s)
+
+    async def sweep_beams(
+        self,
+        array: ArraySource,
+        beams_deg: Sequence[tuple[float, float]] | None = None,
+        *,
+        timeout_s: float | None = None,
+        **options: Unpack[EvaluateOptions],
+    ) -> BeamSweep:
+        return await self._run(self._calls.sweep_beams(array, beams_deg, options), timeout_s)
 
     async def thin(
         self, array: ArraySource, *, timeout_s: float | None = None, **options: Unpack[ThinOptions]
     ) -> "AsyncSession":
-        return await self._create("thinning", array, dict(options), timeout_s)
+        return await self._create("thinning", array, options, timeout_s)
 
     async def partition(
         self,
         array: ArraySource,
-        subarrays: int,
+        subarrays: int | None = None,
         *,
         timeout_s: float | None = None,
         **options: Unpack[PartitionOptions],
     ) -> "AsyncSession":
-        given = {**options, "subarrays": subarrays}
-        return await self._create("partition", array, given, timeout_s)
+        return await self._create("partition", array, {**options, "subarrays": subarrays}, timeout_s)
+
+    async def weights(
+        self, array: ArraySource, *, timeout_s: float | None = None, **options: Unpack[WeightsOptions]
+    ) -> "AsyncSession":
+        return await self._create("weights", array, options, timeout_s)
+
+    async def tolerance(
+        self, array: ArraySource, *, timeout_s: float | None = None, **options: Unpack[ToleranceOptions]
+    ) -> "AsyncSession":
+        return await self._create("tolerance", array, options, timeout_s)
+
+    async def tradeoff(
+        self, array: ArraySource, *, timeout_s: float | None = None, **options: Unpack[TradeoffOptions]
+    ) -> "AsyncSession":
+        return await self._create("tradeoff", array, options, timeout_s)
 
     def session(self, session_id: str) -> "AsyncSession":
         return AsyncSession(self, session_id)
 
     async def sessions(self, *, state: str | None = None) -> AsyncIterator[SessionInfo]:
-        request = _requests.listing(state)
+        token = ""
         while True:
-            page = await self._call(lambda stubs: stubs.sessions.ListSessions, request)
-            for session in page.sessions:
-                yield _responses.record(session)
-            if not page.next_page_token:
+            found, token = await self._run(_calls.page(state, token))
+            for info in found:
+                yield info
+            if not token:
                 return
-            request.page_token = page.next_page_token
 
     async def prune(self, older_than_s: float) -> int:
-        request = pb.PruneSessionsRequest(older_than_s=older_than_s)
-        return int((await self._call(lambda stubs: stubs.sessions.PruneSessions, request)).deleted)
+        return await self._run(_calls.prune(older_than_s))
 
     async def _connect(self) -> Stubs:
         async with self._opening:
@@ -160,42 +175,38 @@ class AsyncClient:
             return self._stubs
 
     async def _create(
-        self, task: str, array: ArraySource, options: dict[str, Any], timeout_s: float | None
+        self, task: str, array: ArraySource, options: Mapping[str, Any], timeout_s: float | None
     ) -> "AsyncSession":
-        source = await asyncio.to_thread(_requests.resolve, array, options.get("frequency_hz"))
-        request = await asyncio.to_thread(_requests.create, task, source, options)
-        response = await self._call(lambda stubs: stubs.sessions.CreateSession, request, timeout_s)
-        return AsyncSession(self, response.session.id, source)
+        created = await self._run(self._calls.create(task, array, options), timeout_s)
+        return AsyncSession(self, *created)
 
-    async def _pattern(self, request: Any, timeout_s: float | None) -> Any:
-        async def gather(stubs: Stubs, request: Any, **call_options: Any) -> list[Any]:
-            return [chunk async for chunk in stubs.patterns.StreamPattern(request, **call_options)]
+    async def _run(self, plan: _calls.Plan[_calls.T], timeout_s: float | None = None) -> _calls.T:
+        outcome = None
+        while isinstance(step := await asyncio.to_thread(_calls.advance, plan, outcome), _calls.Call):
+            try:
+                outcome = await self._call(step, self._timeout_s if timeout_s is None else timeout_s)
+            except ArraysmithError as error:
+                outcome = error
+        return step.value
 
-        chunks = await self._call(lambda stubs: partial(gather, stubs), request, timeout_s)
-        return await asyncio.to_thread(_responses.pattern, chunks)
-
-    async def _call(
-        self, method_of: Callable[[Stubs], Any], request: Any, timeout_s: float | None = None
-    ) -> Any:
-        connection = (await self._connect()).connection
-        patience = Patience(connection, self._timeout_s if timeout_s is None else timeout_s)
+    async def _call(self, call: _calls.Call, timeout_s: float | None) -> Any:
+        patience = Patience((await self._connect()).connection, timeout_s)
         while True:
             try:
-                response = await method_of(await self._connect())(request, **patience.call_options)
+                started = call.start(await self._connect(), **patience.call_options)
+                answer = [each async for each in started] if call.streams_answer else await started
             except grpc.RpcError as failure:
                 patience.give_up_or_retry(failure)
                 await asyncio.sleep(RETRY_PAUSE_S)
             else:
                 patience.heard()
-                return response
+                return answer
 
 
 class AsyncSession:
-    """`Session` for asyncio. Get one from `AsyncClient.thin`, `partition` or `session`."""
+    """`Session` for asyncio. Get one from a method of `AsyncClient`, such as `thin` or `session`."""
 
-    def __init__(
-        self, client: AsyncClient, session_id: str, _source: str | Layout | None = None
-    ) -> None:
+    def __init__(self, client: AsyncClient, session_id: str, _source: Inputs | None = None) -> None:
         self.id = session_id
         self._client, self._source = client, _source
 
@@ -203,25 +214,21 @@ class AsyncSession:
         return f"AsyncSession({self.id!r})"
 
     async def info(self) -> SessionInfo:
-        return _responses.record((await self._call("GetSession")).session)
+        return await self._client._run(_calls.info(self.id))
 
     async def watch(
         self, from_generation: int = 0, *, timeout_s: float | None = None
     ) -> AsyncIterator[Progress]:
-        request = _requests.watch(self.id, from_generation)
+        watch = _calls.Watch(self.id, from_generation)
         patience = Patience((await self._client._connect()).connection, timeout_s)
-        while True:
-            stubs = await self._client._connect()
-            stream = stubs.sessions.WatchSession(request, **patience.call_options)
+        while not watch.has_ended:
+            stream = watch.call.start(await self._client._connect(), **patience.call_options)
             try:
                 if await stream.initial_metadata():
                     patience.heard()
                 async for event in stream:
-                    if event.HasField("ended"):
-                        return
-                    if event.HasField("progress"):
-                        request.from_generation = event.progress.generation + 1
-                        yield _responses.record(event.progress)
+                    if progress := watch.read(event):
+                        yield progress
             except grpc.RpcError as failure:
                 patience.give_up_or_retry(failure)
                 await asyncio.sleep(RETRY_PAUSE_S)
@@ -230,17 +237,12 @@ class AsyncSession:
 
     async def result(self, *, wait: bool = True, timeout_s: float | None = None) -> Result:
         if wait:
-            async for _ in self.watch(PAST_EVERY_GENERATION, timeout_s=timeout_s):
+            async for _ in self.watch(_calls.PAST_EVERY_GENERATION, timeout_s=timeout_s):
                 pass
-        return _responses.result((await self._call("GetResult")).result, self.id, self._source)
+        return await self._client._run(_calls.result(self.id, self._source))
 
     async def cancel(self) -> SessionInfo:
-        return _responses.record((await self._call("CancelSession")).session)
+        return await self._client._run(_calls.cancel(self.id))
 
     async def delete(self) -> None:
-        await self._call("DeleteSession")
-
-    async def _call(self, method: str) -> Any:
-        """For the methods whose request is the id alone."""
-        request = getattr(pb, f"{method}Request")(id=self.id)
-        return await self._client._call(lambda stubs: getattr(stubs.sessions, method), request)
+        await self._client._run(_calls.delete(self.id))

@@ -1,21 +1,22 @@
 """The blocking client."""
 
 import time
-from collections.abc import Iterator, Sequence
-from typing import Any, Self, Unpack
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Literal, Self, Unpack
 
-from arraysmith import _requests, _responses
-from arraysmith._connection import (
-    PAST_EVERY_GENERATION,
-    RETRY_PAUSE_S,
-    Connection,
-    Patience,
-    Stubs,
-    Tls,
-    grpc,
+from arraysmith import _calls
+from arraysmith._connection import RETRY_PAUSE_S, Connection, Patience, Stubs, Tls, grpc
+from arraysmith._inputs import Inputs
+from arraysmith.errors import ArraysmithError
+from arraysmith.options import (
+    ArraySource,
+    EvaluateOptions,
+    PartitionOptions,
+    ThinOptions,
+    ToleranceOptions,
+    TradeoffOptions,
+    WeightsOptions,
 )
-from arraysmith.layout import Layout
-from arraysmith.options import ArraySource, EvaluateOptions, PartitionOptions, ThinOptions
 from arraysmith.results import (
     BeamSweep,
     Evaluation,
@@ -26,7 +27,6 @@ from arraysmith.results import (
     SessionInfo,
     Sweep,
 )
-from arraysmith_api.v1 import session_service_pb2 as pb
 
 
 class Client:
@@ -49,7 +49,7 @@ class Client:
         self._connection = Connection.open(server, token, tls, reconnect_s)
         self._timeout_s = timeout_s
         self._stubs = Stubs(self._connection, grpc)
-        self._patterns, self._sessions = self._stubs.patterns, self._stubs.sessions
+        self._calls = _calls.Calls()
 
     def __enter__(self) -> Self:
         return self
@@ -65,8 +65,7 @@ class Client:
 
     def is_serving(self, *, timeout_s: float | None = 5.0) -> bool:
         """False while the server is stopping; raises UnavailableError if it cannot be reached."""
-        answer = self._call(*self._stubs.health_check(), timeout_s)
-        return bool(answer.status == answer.SERVING)
+        return self._run(_calls.is_serving(), timeout_s)
 
     def evaluate(
         self,
@@ -76,23 +75,19 @@ class Client:
         **options: Unpack[EvaluateOptions],
     ) -> Evaluation:
         """Measure an array exactly."""
-        source = _requests.resolve(array, options.get("frequency_hz"))
-        response = self._call(
-            self._patterns.Evaluate, _requests.evaluate(source, options), timeout_s
-        )
-        return _responses.evaluation(response, source)
+        return self._run(self._calls.evaluate(array, options), timeout_s)
 
     def pattern_grid(
         self,
         array: ArraySource,
         *,
         points: int | None = None,
+        difference: Literal["az", "el"] | None = None,
         timeout_s: float | None = None,
         **options: Unpack[EvaluateOptions],
     ) -> PatternGrid:
         """The pattern on `points` by `points` of the u-v plane; by default enough to show every lobe."""
-        v, u, level_db = self._pattern(_requests.pattern(array, None, points, options), timeout_s)
-        return PatternGrid(u, v, level_db)
+        return self._run(self._calls.pattern(array, None, points, difference, options), timeout_s)
 
     def pattern_cuts(
         self,
@@ -100,13 +95,12 @@ class Client:
         phi_deg: Sequence[float] = (0.0, 90.0),
         *,
         points: int | None = None,
+        difference: Literal["az", "el"] | None = None,
         timeout_s: float | None = None,
         **options: Unpack[EvaluateOptions],
     ) -> PatternCuts:
-        """The pattern along cuts through the beam."""
-        return PatternCuts(
-            *self._pattern(_requests.pattern(array, phi_deg, points, options), timeout_s)
-        )
+        """The pattern along cuts through the beam, or through a monopulse `difference` beam."""
+        return self._run(self._calls.pattern(array, phi_deg, points, difference, options), timeout_s)
 
     def sweep(
         self,
@@ -117,8 +111,7 @@ class Client:
         **options: Unpack[EvaluateOptions],
     ) -> Sweep:
         """The figures of the same physical array at multiples of its design frequency."""
-        request = _requests.sweep(array, frequency_ratios, options)
-        return _responses.record(self._call(self._patterns.SweepFrequency, request, timeout_s))
+        return self._run(self._calls.sweep(array, frequency_ratios, options), timeout_s)
 
     def sweep_beams(
         self,
@@ -129,25 +122,42 @@ class Client:
         **options: Unpack[EvaluateOptions],
     ) -> BeamSweep:
         """Level, gain and active reflection of each beam (theta, phi); by default over the scan."""
-        request = _requests.sweep_beams(array, beams_deg, options)
-        return _responses.record(self._call(self._patterns.SweepBeams, request, timeout_s))
+        return self._run(self._calls.sweep_beams(array, beams_deg, options), timeout_s)
 
     def thin(
         self, array: ArraySource, *, timeout_s: float | None = None, **options: Unpack[ThinOptions]
     ) -> "Session":
         """Start choosing which elements to keep. Returns at once."""
-        return self._create("thinning", array, dict(options), timeout_s)
+        return self._create("thinning", array, options, timeout_s)
 
     def partition(
         self,
         array: ArraySource,
-        subarrays: int,
+        subarrays: int | None = None,
         *,
         timeout_s: float | None = None,
         **options: Unpack[PartitionOptions],
     ) -> "Session":
-        """Start grouping the elements into subarrays. Returns at once."""
+        """Start grouping the elements into so many subarrays, or into `shapes`. Returns at once."""
         return self._create("partition", array, {**options, "subarrays": subarrays}, timeout_s)
+
+    def weights(
+        self, array: ArraySource, *, timeout_s: float | None = None, **options: Unpack[WeightsOptions]
+    ) -> "Session":
+        """Start finding the best weights, and a level that none can beat. Returns at once."""
+        return self._create("weights", array, options, timeout_s)
+
+    def tolerance(
+        self, array: ArraySource, *, timeout_s: float | None = None, **options: Unpack[ToleranceOptions]
+    ) -> "Session":
+        """Start a Monte Carlo over the errors of the built array. Returns at once."""
+        return self._create("tolerance", array, options, timeout_s)
+
+    def tradeoff(
+        self, array: ArraySource, *, timeout_s: float | None = None, **options: Unpack[TradeoffOptions]
+    ) -> "Session":
+        """Start thinning at several counts, or under several width limits. Returns at once."""
+        return self._create("tradeoff", array, options, timeout_s)
 
     def session(self, session_id: str) -> "Session":
         """A handle on a session made earlier, by any client."""
@@ -155,84 +165,70 @@ class Client:
 
     def sessions(self, *, state: str | None = None) -> Iterator[SessionInfo]:
         """Newest first."""
-        request = _requests.listing(state)
+        token = ""
         while True:
-            page = self._call(self._sessions.ListSessions, request)
-            yield from map(_responses.record, page.sessions)
-            if not page.next_page_token:
+            found, token = self._run(_calls.page(state, token))
+            yield from found
+            if not token:
                 return
-            request.page_token = page.next_page_token
 
     def prune(self, older_than_s: float) -> int:
         """Delete the sessions that ended at least this long ago; returns how many."""
-        return int(
-            self._call(
-                self._sessions.PruneSessions, pb.PruneSessionsRequest(older_than_s=older_than_s)
-            ).deleted
-        )
+        return self._run(_calls.prune(older_than_s))
 
     def _create(
-        self, task: str, array: ArraySource, options: dict[str, Any], timeout_s: float | None
+        self, task: str, array: ArraySource, options: Mapping[str, Any], timeout_s: float | None
     ) -> "Session":
-        source = _requests.resolve(array, options.get("frequency_hz"))
-        response = self._call(
-            self._sessions.CreateSession, _requests.create(task, source, options), timeout_s
-        )
-        return Session(self, response.session.id, source)
+        return Session(self, *self._run(self._calls.create(task, array, options), timeout_s))
 
-    def _pattern(self, request: Any, timeout_s: float | None) -> Any:
-        def gather(request: Any, **call_options: Any) -> Any:
-            return _responses.pattern(self._patterns.StreamPattern(request, **call_options))
+    def _run(self, plan: _calls.Plan[_calls.T], timeout_s: float | None = None) -> _calls.T:
+        outcome = None
+        while isinstance(step := _calls.advance(plan, outcome), _calls.Call):
+            try:
+                outcome = self._call(step, self._timeout_s if timeout_s is None else timeout_s)
+            except ArraysmithError as error:
+                outcome = error
+        return step.value
 
-        return self._call(gather, request, timeout_s)
-
-    def _call(self, method: Any, request: Any, timeout_s: float | None = None) -> Any:
-        patience = Patience(self._connection, self._timeout_s if timeout_s is None else timeout_s)
+    def _call(self, call: _calls.Call, timeout_s: float | None) -> Any:
+        patience = Patience(self._connection, timeout_s)
         while True:
             try:
-                response = method(request, **patience.call_options)
+                started = call.start(self._stubs, **patience.call_options)
+                answer = list(started) if call.streams_answer else started
             except grpc.RpcError as failure:
                 patience.give_up_or_retry(failure)
                 time.sleep(RETRY_PAUSE_S)
             else:
                 patience.heard()
-                return response
+                return answer
 
 
 class Session:
-    """A search on the server. Get one from `Client.thin`, `Client.partition` or `Client.session`."""
+    """A search on the server. Get one from a method of `Client`, such as `thin` or `session`."""
 
-    def __init__(
-        self, client: Client, session_id: str, _source: str | Layout | None = None
-    ) -> None:
+    def __init__(self, client: Client, session_id: str, _source: Inputs | None = None) -> None:
         self.id = session_id
-        self._client, self._stub, self._source = client, client._sessions, _source
+        self._client, self._source = client, _source
 
     def __repr__(self) -> str:
         return f"Session({self.id!r})"
 
     def info(self) -> SessionInfo:
-        return _responses.record(
-            self._client._call(self._stub.GetSession, pb.GetSessionRequest(id=self.id)).session
-        )
+        return self._client._run(_calls.info(self.id))
 
     def watch(
         self, from_generation: int = 0, *, timeout_s: float | None = None
     ) -> Iterator[Progress]:
         """Every generation, once and in order, until the session ends; survives a server restart."""
-        request = _requests.watch(self.id, from_generation)
+        watch = _calls.Watch(self.id, from_generation)
         patience = Patience(self._client._connection, timeout_s)
-        while True:
-            stream = self._stub.WatchSession(request, **patience.call_options)
+        while not watch.has_ended:
+            stream = watch.call.start(self._client._stubs, **patience.call_options)
             try:
                 if stream.initial_metadata():
                     patience.heard()
-                for event in stream:
-                    if event.HasField("ended"):
-                        return
-                    if event.HasField("progress"):
-                        request.from_generation = event.progress.generation + 1
-                        yield _responses.record(event.progress)
+                yield from filter(None, map(watch.read, stream))
             except grpc.RpcError as failure:
                 patience.give_up_or_retry(failure)
                 time.sleep(RETRY_PAUSE_S)
@@ -240,20 +236,18 @@ class Session:
                 stream.cancel()
 
     def result(self, *, wait: bool = True, timeout_s: float | None = None) -> Result:
-        """The best design, once the session has ended. Running out of time does not stop the search."""
+        """The best design, once the session has ended. Running out of time does not stop the search.
+
+        A session that failed gives its best design until then, with `stop_reason` "failed".
+        """
         if wait:
-            for _ in self.watch(PAST_EVERY_GENERATION, timeout_s=timeout_s):
+            for _ in self.watch(_calls.PAST_EVERY_GENERATION, timeout_s=timeout_s):
                 pass
-        response = self._client._call(self._stub.GetResult, pb.GetResultRequest(id=self.id))
-        return _responses.result(response.result, self.id, self._source)
+        return self._client._run(_calls.result(self.id, self._source))
 
     def cancel(self) -> SessionInfo:
         """Stop the search; its best design so far becomes the result."""
-        return _responses.record(
-            self._client._call(
-                self._stub.CancelSession, pb.CancelSessionRequest(id=self.id)
-            ).session
-        )
+        return self._client._run(_calls.cancel(self.id))
 
     def delete(self) -> None:
-        self._client._call(self._stub.DeleteSession, pb.DeleteSessionRequest(id=self.id))
+        self._client._run(_calls.delete(self.id))
