@@ -146,7 +146,7 @@ class Calls:
             )
             try:
                 return inputs, (yield call)
-            except (errors.NotFoundError, errors.NoResultError, errors.InvalidInputError):
+            except errors.NotFoundError:
                 # The server may have been restarted, or have made room, since it was asked.
                 if not (yield from self._provide(inputs.attachments)):
                     raise

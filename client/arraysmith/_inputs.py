@@ -74,7 +74,7 @@ def indices(name: str, value: Any, array: str | Layout) -> tuple[int, ...]:
     if isinstance(value, str | os.PathLike):
         from arraysmith.formats import read_indices
 
-        return tuple(read_indices(value))
+        return tuple(read_indices(value, getattr(array, "names", ())))
     with _fields.blaming(name, "anything but element indices from 0, or a boolean mask"):
         listed = np.ravel(sorted(value) if isinstance(value, set | frozenset) else value)
         return tuple((np.flatnonzero(listed) if listed.dtype == bool else listed).tolist())

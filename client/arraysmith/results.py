@@ -325,6 +325,8 @@ class ToleranceResult:
     trial_psl_db: tuple[float, ...]
     envelope_angle_deg: tuple[float, ...]
     envelopes: tuple[CutEnvelope, ...]
+    keep_outs: tuple[Percentiles, ...] = ()
+    trial_mask_excess_db: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)

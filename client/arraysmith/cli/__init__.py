@@ -1,6 +1,6 @@
 """The `arraysmith` command. Its modules import NumPy and gRPC only once a command runs."""
 
-import os
+import io
 import sys
 from typing import Any
 
@@ -9,6 +9,7 @@ import click
 from arraysmith.cli import measuring, problem_file, searching, service, sessions
 from arraysmith.cli.exits import Exit
 from arraysmith.cli.flags import connection_flags
+from arraysmith.cli.wording import in_flags
 from arraysmith.errors import ArraysmithError, InvalidInputError
 
 
@@ -16,11 +17,11 @@ from arraysmith.errors import ArraysmithError, InvalidInputError
 @click.version_option(package_name="arraysmith")
 @connection_flags
 def arraysmith(**connection: Any) -> None:
-    """Design phased arrays: measure, thin and partition them.
+    """Design phased arrays: measure, thin, weight and partition them.
 
     \b
     ARRAY is a file or a name, at half-wave spacing unless --spacing gives another:
-      rings:10   hex:18   rect:30x32   line:200   disc:25
+      rings:10   hex:18   rect:30x32   tri:16x18   line:200   disc:25
 
     \b
     Try:
@@ -37,6 +38,9 @@ for _command in (
     measuring.convert,
     searching.thin,
     searching.partition,
+    searching.weights,
+    searching.tolerance,
+    searching.tradeoff,
     problem_file.run,
     sessions.sessions,
     service.serve,
@@ -47,6 +51,10 @@ for _command in (
 
 def main() -> None:
     """Every failure ends in one line on standard error."""
+    for stream in (sys.stdout, sys.stderr):
+        # Redirected output on Windows is in a code page, which lacks most letters of the world.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
         status = arraysmith.main(prog_name="arraysmith", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as no_arguments:
@@ -57,7 +65,7 @@ def main() -> None:
         status = _fail(error.format_message() + hint, Exit.BAD_INPUT)
     except ArraysmithError as error:
         status = _fail(
-            _in_flags(str(error)),
+            in_flags(str(error)),
             Exit.BAD_INPUT if isinstance(error, InvalidInputError) else Exit.FAILED,
         )
     except click.Abort:
@@ -68,18 +76,3 @@ def main() -> None:
 def _fail(message: str, status: Exit) -> Exit:
     click.echo(f"Error: {' '.join(message.split())}", err=True)
     return status
-
-
-def _in_flags(message: str) -> str:
-    """The server names its fields; at a terminal the first one reads better as the flag."""
-    field, space, rest = message.partition(" ")
-    name = field.rstrip(":")
-    flags = {
-        p.name: p.opts[0]
-        for command in (searching.thin, searching.partition)
-        for p in command.params
-    }
-    is_about_it = field.endswith(":") or rest.startswith(("is ", "cannot ", "names ", "needs "))
-    if name in flags and flags[name].startswith("--") and is_about_it and not os.path.exists(name):  # noqa: PTH110
-        return flags[name] + field[len(name) :] + space + rest
-    return message

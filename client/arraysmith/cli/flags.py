@@ -42,6 +42,15 @@ def group(heading: str, *flags: tuple[str, str, dict[str, Any]]) -> Decorator:
     return decorate
 
 
+def together(*groups: Decorator) -> Decorator:
+    def decorate(command: Any) -> Any:
+        for each in reversed(groups):
+            command = each(command)
+        return command
+
+    return decorate
+
+
 def number(metavar: str) -> dict[str, Any]:
     return {"type": float, "metavar": metavar}
 
@@ -49,7 +58,8 @@ def number(metavar: str) -> dict[str, Any]:
 COUNT: dict[str, Any] = {"type": int, "metavar": "N"}
 FILE: dict[str, Any] = {"metavar": "FILE"}
 SWITCH: dict[str, Any] = {"is_flag": True, "default": None}
-WEIGHTING: dict[str, Any] = {"type": click.Choice(["matched", "taper", "steer"])}
+WEIGHTING: dict[str, Any] = {"type": click.Choice(["matched", "taper", "steer", "delay"])}
+INDICES: dict[str, Any] = {"type": values.INDICES, "multiple": True}
 
 connection_flags = group(
     "Server",
@@ -73,6 +83,11 @@ reading_flags = group(
         {"type": values.FREQUENCY},
     ),
     (
+        "--wave-speed wave_speed_m_s",
+        "For sound: 343 in air, 1500 in water. That of light if not given.",
+        number("M_PER_S"),
+    ),
+    (
         "--units",
         "Of positions, if the file does not say: wl, m, cm, mm, in, ft...",
         {"metavar": "UNIT"},
@@ -86,6 +101,11 @@ reading_flags = group(
     ("--encoding", "Of a text file, such as gbk or cp1252.", {"metavar": "NAME"}),
     ("--decimal", "The decimal mark.", {"type": click.Choice(["point", "comma"])}),
     ("--phase-units", "Of the phases.", {"type": click.Choice(["deg", "rad"])}),
+    (
+        "--phases",
+        "absolute if the file's phases already make up for its heights.",
+        {"type": click.Choice(["absolute", "relative"])},
+    ),
     ("--sheet", "Of a workbook.", {"metavar": "NAME"}),
     ("--variable", "That holds the positions, in a .mat, .npz or JSON file.", {"metavar": "NAME"}),
     ("--plane", "That the array lies in.", {"type": click.Choice(["xy", "yz", "xz"])}),
@@ -95,15 +115,40 @@ reading_flags = group(
         {"type": click.Choice(["rows", "columns"])},
     ),
 )
-measure_flags = group(
-    "Array and beam",
-    ("--spacing spacing_wl", "Of a named array, in wavelengths; 0.5 if not given.", number("WL")),
-    ("--taper", "uniform, taylor:40,5, circular-taylor:35,5 or chebyshev:40.", {"metavar": "T"}),
+_array_flags = group(
+    "Array",
     (
-        "--element cosine_exponent",
-        "Element field pattern cos(theta)^Q; isotropic if not given.",
-        {"type": values.ELEMENT},
+        "--spacing spacing_wl",
+        "Of a named array's columns and rows, in wavelengths; 0.5 if not given.",
+        {"type": values.SPACING},
     ),
+    (
+        "--taper",
+        "uniform, taylor:40,5, circular-taylor:35,5, chebyshev:40, hamming, hann, kaiser:40dB, "
+        "kaiser:beta=5 or bayliss:30,5.",
+        {"metavar": "T"},
+    ),
+    ("--failed", "Dead elements, counted from 0, as in 0,7,20-29.", INDICES),
+    ("--phase-bits", "Round each phase, steering included, to so many bits.", COUNT),
+    ("--attenuator-step attenuator_step_db", "Round each amplitude to whole steps.", number("DB")),
+)
+_element_flags = group(
+    "Elements",
+    (
+        "--element",
+        "cos:Q, dipole, dipole:HEIGHT over ground, or a far-field file; isotropic if not given.",
+        {"metavar": "KIND|FILE"},
+    ),
+    ("--coupling", "An S-matrix with a port for each element.", {"metavar": "FILE.sNp"}),
+    ("--embedded", "A far field for each element.", {"metavar": "FILE|FOLDER"}),
+    (
+        "--phase-reference",
+        "Of the embedded patterns, if they leave it unclear.",
+        {"type": click.Choice(["origin", "element"])},
+    ),
+)
+_requirement_flags = group(
+    "Requirement",
     ("--steer steer_deg", "Steer the beam, in degrees.", {"nargs": 2, **number("THETA PHI")}),
     (
         "--steer-az-el",
@@ -111,6 +156,21 @@ measure_flags = group(
         {"nargs": 2, **number("AZ EL")},
     ),
     ("--scan scan_deg", "Count the worst beam in a cone of this half-angle.", number("DEG")),
+    (
+        "--scan-az-el scan_az_el_deg",
+        "Count the worst beam in this sector, in degrees.",
+        {"type": values.AZ_EL_SECTOR},
+    ),
+    (
+        "--band",
+        "Count the worst frequency: multiples of the design frequency, or as in 9GHz,10GHz.",
+        {"type": values.BAND},
+    ),
+    (
+        "--mask",
+        "The allowed level by angle from the beam, as in 25:-31.5,40:-20.5.",
+        {"metavar": "ANGLE:DB,...|FILE"},
+    ),
     (
         "--main-lobe main_lobe_deg",
         "Full width beyond which the main lobe counts as sidelobe.",
@@ -121,9 +181,6 @@ measure_flags = group(
         "Count only these azimuths, and list each; every:15 works too.",
         {"type": values.CUTS, "multiple": True},
     ),
-)
-keep_out_flags = group(
-    "Array and beam",
     (
         "--keep-out",
         "A cone of directions with its own level. Repeatable.",
@@ -140,48 +197,67 @@ keep_out_flags = group(
         {"type": values.SECTOR, "multiple": True},
     ),
 )
-subarray_flags = group(
+measure_flags = together(_requirement_flags, _array_flags, _element_flags)
+tiles_flag = group(
     "Subarrays",
     (
         "--tiles",
         "Regular subarrays of N columns by M rows, in place of a file's own.",
         {"type": values.TILES},
     ),
+)
+beamforming_flags = group(
+    "Subarrays",
     ("--weighting", "How subarray outputs are combined.", WEIGHTING),
     (
         "--offset offset_deg",
         "For steer: how far digital beams leave the analogue one.",
         number("DEG"),
     ),
+    ("--monopulse", "Add the outputs plainly, and form two difference beams too.", SWITCH),
+    (
+        "--difference-lobe difference_lobe_deg",
+        "Full width beyond which a difference beam counts as sidelobe.",
+        number("DEG"),
+    ),
+)
+_own_weights_flag = group(
+    "Subarrays",
     (
         "--subarray-weights",
         "Your own: complex numbers, or a table headed amplitude,phase_deg.",
         {"metavar": "W,...|FILE"},
     ),
 )
+subarray_flags = together(tiles_flag, beamforming_flags, _own_weights_flag)
 search_flags = group(
     "Search",
-    (
-        "--param parameters",
-        "A parameter of the algorithm. Repeatable.",
-        {"type": values.ASSIGNMENT, "multiple": True},
-    ),
     (
         "--time time_s",
         "Stop after this long; auto takes 5 s if nothing else stops it.",
         number("SECONDS"),
     ),
     ("--generations", "Stop after this many generations.", COUNT),
-    ("--target target_psl_db", "Stop once the peak sidelobe is this low.", number("DB")),
     ("--seed", "The same seed and generations give the same design.", COUNT),
     ("--label", "Your own words, shown in `sessions list`.", {"metavar": "TEXT"}),
     ("--detach", "Print the session's id and leave it running on the server.", SWITCH),
+)
+target_flag = group(
+    "Search", ("--target target_psl_db", "Stop once the peak sidelobe is this low.", number("DB"))
+)
+parameter_flag = group(
+    "Search",
+    (
+        "--param parameters",
+        "A parameter of the algorithm. Repeatable.",
+        {"type": values.ASSIGNMENT, "multiple": True},
+    ),
 )
 design_format_flags = group(
     "Output",
     (
         "--out-format",
-        "csv, tsv, xlsx, json, npz, mat, hfss, cst, feko or stk; else by extension.",
+        "csv, tsv, xlsx, json, npz, mat, hfss, cst, feko, stk or stk1; else by extension.",
         {"metavar": "NAME"},
     ),
     ("--out-units", "Of the positions written: wl, m, cm, mm, in, ft...", {"metavar": "UNIT"}),
@@ -198,15 +274,28 @@ _picture_flags = group(
     ("--report", "One HTML page for a design review.", FILE),
     ("--pattern-out", "The u-v pattern, as CSV or .npz.", FILE),
     ("--cuts-out", "The pattern along cuts, as CSV or .npz.", FILE),
+    ("--subarrays-out", "Each subarray's elements, centre, weights and delay, as CSV.", FILE),
     ("--points", "Along each side of that pattern or cut.", COUNT),
     ("--save-problem", "A TOML file with which `arraysmith run` repeats this.", FILE),
 )
 history_flag = group("Output", ("--history-out", "Every generation, as CSV or .npz.", FILE))
-
-
-def output_flags(command: Any) -> Any:
-    out = group("Output", ("--out", "Write the design. Repeatable.", {**FILE, "multiple": True}))
-    steered = group(
-        "Output", ("--out-steered", "Put the steering into the phases written.", SWITCH)
-    )
-    return out(steered(design_format_flags(_picture_flags(json_flag(command)))))
+point_flags = group(
+    "Output",
+    (
+        "--point",
+        "The point of a trade-off to show and write, counted from 0.",
+        {"type": click.IntRange(0), "metavar": "N"},
+    ),
+    ("--out-each", "Also write every point's design, named after --out.", SWITCH),
+    ("--table-out", "Every point's figures, as CSV or .npz.", FILE),
+)
+output_flags = together(
+    group(
+        "Output",
+        ("--out", "Write the design. Repeatable.", {**FILE, "multiple": True}),
+        ("--out-steered", "Put the steering into the phases written.", SWITCH),
+    ),
+    design_format_flags,
+    _picture_flags,
+    json_flag,
+)

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from arraysmith import _requests
+from arraysmith import _inputs
 from arraysmith._connection import Tls, read_token
 from arraysmith.cli import display
 from arraysmith.client import Client
@@ -24,6 +24,7 @@ _READING = (
     "encoding",
     "decimal",
     "phase_units",
+    "phases",
     "sheet",
     "variable",
     "plane",
@@ -79,7 +80,9 @@ class Source:
     def take(cls, flags: dict[str, Any]) -> "Source":
         text = flags.pop("array")
         reading = {name: value for name in _READING if (value := flags.pop(name)) is not None}
-        array = _requests.resolve(text, flags["frequency_hz"], **reading)
+        array = _inputs.resolve(
+            text, flags["frequency_hz"], wave_speed_m_s=flags["wave_speed_m_s"], **reading
+        )
         if isinstance(array, str) and reading:
             raise InvalidInputError(
                 f"--{next(iter(reading)).replace('_', '-')} is for files, and {text} is a name; drop it"
@@ -91,9 +94,12 @@ class Source:
             display.warnings(array.warnings)
         return cls(text, reading, array)
 
+    def is_partitioned(self, options: dict[str, Any]) -> bool:
+        return "tiles" in options or getattr(self.array, "subarray", None) is not None
+
 
 def keywords(flags: dict[str, Any], array: str | Layout) -> dict[str, Any]:
-    """What is left of the flags, as the client takes it."""
+    """What is left of the flags, as the client takes it. Files are read here, before any server starts."""
     given = {name: value for name, value in flags.items() if value is not None and value != ()}
     if "steer_az_el" in given:
         if "steer_deg" in given:
@@ -109,14 +115,20 @@ def keywords(flags: dict[str, Any], array: str | Layout) -> dict[str, Any]:
     keep_outs += [KeepOutSector(*sector) for sector in given.pop("keep_out_sector", ())]
     if keep_outs:
         given["keep_outs"] = tuple(keep_outs)
-    for name in given.keys() & {"cuts_deg", "pinned_on", "pinned_off"}:
-        given[name] = tuple(value for listed in given[name] for value in listed)
+    if "cuts_deg" in given:
+        given["cuts_deg"] = tuple(phi_deg for listed in given["cuts_deg"] for phi_deg in listed)
+    for name in given.keys() & _inputs.INDEX_KEYWORDS:
+        given[name] = tuple(k for each in given[name] for k in _inputs.indices(name, each, array))
+    given |= given.pop("band", {})
     if "parameters" in given:
         given["parameters"] = dict(given["parameters"])
     if "subarray_weights" in given:
         names = array.subarray_names if isinstance(array, Layout) and "tiles" not in given else ()
         given["subarray_weights"] = _subarray_weights(given["subarray_weights"], names)
-    return given
+    read = _inputs.gather(array, given)
+    display.notes(read.notes)
+    display.warnings(read.warnings)
+    return read.given
 
 
 def _subarray_weights(text: str, subarray_names: tuple[str, ...]) -> list[complex]:

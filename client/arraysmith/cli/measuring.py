@@ -5,23 +5,25 @@ from typing import Any
 import click
 
 from arraysmith.cli import flags as f
+from arraysmith.cli.exits import Exit
 from arraysmith.errors import InvalidInputError
+
+_SWEPT_RATIOS = 0.5, 3.0
 
 
 @click.command(cls=f.Command)
 @click.argument("array")
 @f.measure_flags
-@f.keep_out_flags
 @f.subarray_flags
 @f.output_flags
 @f.reading_flags
 @f.connection_flags
-def evaluate(**flags: Any) -> None:
+def evaluate(**flags: Any) -> Exit:
     """Measure sidelobes, beamwidths and directivity, exactly.
 
-    ARRAY is a file or a name such as rings:10.
+    ARRAY is a file or a name such as rings:10. The exit status is 3 if a mask is not met.
     """
-    from arraysmith.cli import display
+    from arraysmith.cli import display, tables
     from arraysmith.cli.inputs import ServerChoice, Source, keywords
     from arraysmith.cli.outputs import Outputs, Views
     from arraysmith.cli.repeat import Repeat
@@ -29,8 +31,8 @@ def evaluate(**flags: Any) -> None:
     server, as_json = ServerChoice(flags), flags.pop("as_json")
     outputs, source = Outputs.take(flags), Source.take(flags)
     options = keywords(flags, source.array)
-    partitioned = "tiles" in options or getattr(source.array, "subarray", None) is not None
-    outputs.check(source.text, flags["frequency_hz"], searched=False, partitioned=partitioned)
+    partitioned = source.is_partitioned(options)
+    outputs.check(source.text, options.get("frequency_hz"), searched=False, partitioned=partitioned)
     with server.connect() as client:
         found = client.evaluate(source.array, **options)
         display.notes(found.notes)
@@ -40,10 +42,23 @@ def evaluate(**flags: Any) -> None:
                 {name: value for name, value in vars(found).items() if name != "design"}
             )
         else:
-            display.metrics_tables({display.printable(source.text): found.metrics})
-            display.subarray_table(found.subarrays, found.design.subarray_names)
+            columns = {display.printable(source.text): found.metrics}
+            columns |= {"With ideal elements": found.ideal_elements} if found.ideal_elements else {}
+            tables.metrics_tables(columns, found.metrics)
+            tables.subarray_tables(found.subarrays, found.design.subarray_names)
         repeat = Repeat.of("evaluate", source.text, source.reading | options)
         outputs.write(Views(client, found, options, (), outputs.points), repeat)
+    return _verdict([found.metrics.mask_excess_db])
+
+
+def _verdict(mask_excesses_db: list[float | None]) -> Exit:
+    from arraysmith.cli import display, summary
+
+    excess_db = max(each or 0 for each in mask_excesses_db)
+    if excess_db <= 0:
+        return Exit.OK
+    display.warnings([summary.describe_excess(excess_db)])
+    return Exit.LIMIT_UNMET
 
 
 @click.command(cls=f.Command)
@@ -52,10 +67,10 @@ def evaluate(**flags: Any) -> None:
     "Sweep",
     (
         "--from lowest",
-        "A multiple of the design frequency, or a frequency; 0.5 if not given.",
-        {"metavar": "F", "default": "0.5"},
+        "A multiple of the design frequency, or a frequency; else the band's edge, or 0.5.",
+        {"metavar": "F"},
     ),
-    ("--to highest", "The same; 3 if not given.", {"metavar": "F", "default": "3"}),
+    ("--to highest", "The same; else the band's edge, or 3.", {"metavar": "F"}),
     (
         "--steps",
         "Frequencies in all; 26 if not given.",
@@ -73,24 +88,28 @@ def evaluate(**flags: Any) -> None:
 @f.reading_flags
 @f.connection_flags
 def sweep(
-    lowest: str,
-    highest: str,
+    lowest: str | None,
+    highest: str | None,
     steps: int,
     out: str | None,
     plot: str | None,
     as_json: bool,
     **flags: Any,
-) -> None:
+) -> Exit:
     """Measure one array against frequency, and find where grating lobes enter."""
     import numpy as np
 
     from arraysmith import formats, plots
-    from arraysmith.cli import display
+    from arraysmith.cli import display, tables
     from arraysmith.cli.inputs import ServerChoice, Source, keywords
     from arraysmith.cli.outputs import refuse_overwriting
 
     server, source = ServerChoice(flags), Source.take(flags)
-    first, last = (_ratio(text, flags["frequency_hz"]) for text in (lowest, highest))
+    options = keywords(flags, source.array)
+    first, last = (
+        edge if text is None else _ratio(text, options.get("frequency_hz"))
+        for text, edge in zip((lowest, highest), options.get("band", _SWEPT_RATIOS), strict=True)
+    )
     ratios = np.linspace(first, last, steps).round(12)
     if out:
         formats.check_data_path(out)
@@ -98,13 +117,14 @@ def sweep(
         plots.check_figure_path(plot)
     refuse_overwriting([path for path in (out, plot) if path], source.text)
     with server.connect() as client:
-        found = client.sweep(source.array, ratios.tolist(), **keywords(flags, source.array))
+        found = client.sweep(source.array, ratios.tolist(), **options)
     display.notes(found.notes)
-    display.print_json(found) if as_json else display.sweep_table(found)
+    display.print_json(found) if as_json else tables.sweep_table(found)
     if out:
         formats.write_sweep(found, out)
     if plot:
         plots.save(plots.sweep(found), plot)
+    return _verdict([point.metrics.mask_excess_db for point in found.points])
 
 
 def _ratio(text: str, design_hz: float | None) -> float:

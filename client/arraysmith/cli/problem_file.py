@@ -10,9 +10,19 @@ import click
 
 from arraysmith.errors import InvalidInputError
 
-_COMMANDS = ("thin", "partition", "evaluate", "sweep")
-_STEERING = {"steer", "steer-az-el"}
-_INPUT_FILES = ("array", "subarray-weights")
+# Any of these on the command line takes the place of whichever a file has.
+_BEAMS = {"steer", "steer-az-el", "scan", "scan-az-el"}
+_INPUT_FILES = (
+    "array",
+    "subarray-weights",
+    "mask",
+    "element",
+    "coupling",
+    "embedded",
+    "failed",
+    "pin-on",
+    "pin-off",
+)
 # A file from someone else must not be able to send a token elsewhere or overwrite other files.
 _COMMAND_LINE_ONLY = ("Server", "Output")
 
@@ -31,23 +41,26 @@ def run(context: click.Context, words: tuple[str, ...]) -> Any:
             f"the problem file must come before {file}, as in `arraysmith run problem.toml {file}`"
         )
     options = words[1:]
+    root: Any = context.find_root()
     problem = _load(Path(file))
-    name = problem.pop("command", "partition" if "subarrays" in problem else "thin")
-    if name not in _COMMANDS:
-        raise InvalidInputError(
-            f"{file}: the command {name!r} is not one of {', '.join(_COMMANDS)}"
-        )
+    name = problem.pop("command", "partition" if problem.keys() & {"subarrays", "shape"} else "thin")
+    commands = [
+        key
+        for key, command in root.command.commands.items()
+        if any(getattr(flag, "heading", "") == "Requirement" for flag in command.params)
+    ]
+    if name not in commands:
+        raise InvalidInputError(f"{file}: the command {name!r} is not one of {', '.join(commands)}")
     if not isinstance(problem.get("array"), str):
         raise InvalidInputError(
             f'{file}: the array is missing; add a line such as array = "rings:10"'
         )
-    for key in problem.keys() & _INPUT_FILES:
-        beside = os.path.join(os.path.dirname(file), str(problem[key]))  # noqa: PTH118, PTH120
-        problem[key] = beside if os.path.isfile(beside) else problem[key]  # noqa: PTH113
-    root: Any = context.find_root()
+    for key, value in problem.items():
+        if key.replace("_", "-") in _INPUT_FILES:
+            problem[key] = _beside(file, key, value)
     command, array = root.command.commands[name], problem.pop("array")
     given = {word[2:].partition("=")[0] for word in options if word.startswith("--")}
-    given |= _STEERING if given & _STEERING else set()
+    given |= _BEAMS if given & _BEAMS else set()
     # Parameters are replaced one by one, as the last of a name wins.
     kept = {
         key: value
@@ -63,6 +76,17 @@ def run(context: click.Context, words: tuple[str, ...]) -> Any:
         raise InvalidInputError(f"{file}: {cause}") from None
     with command.make_context(name, [*arguments, *options, "--", array], root) as inner:
         return command.invoke(inner)
+
+
+def _beside(file: str, key: str, value: Any) -> Any:
+    """A file that a problem names is found beside it; anything else stays as it is."""
+    if isinstance(value, list):
+        return [_beside(file, key, item) for item in value]
+    if not isinstance(value, str):
+        return value
+    beside = os.path.join(os.path.dirname(file), value)  # noqa: PTH118, PTH120
+    exists = os.path.exists if key == "embedded" else os.path.isfile
+    return beside if exists(beside) else value
 
 
 def arguments_of(command: click.Command, flags: Mapping[str, Any]) -> list[str]:
@@ -88,11 +112,15 @@ def arguments_of(command: click.Command, flags: Mapping[str, Any]) -> list[str]:
             words += [flag.opts[0], *map(str, value)]
         else:
             for item in _repetitions(value) if flag.multiple else [value]:
-                words += [
-                    flag.opts[0],
-                    ",".join(map(str, item)) if isinstance(item, list) else str(item),
-                ]
+                words += [flag.opts[0], _word(item)]
     return words
+
+
+def _word(value: Any) -> str:
+    """A list as 1,2 and a list of pairs as 1:2,3:4."""
+    if not isinstance(value, list):
+        return str(value)
+    return ",".join(":".join(map(str, item)) if isinstance(item, list) else str(item) for item in value)
 
 
 def _repetitions(value: Any) -> list[Any]:

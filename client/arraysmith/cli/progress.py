@@ -5,26 +5,29 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from arraysmith.cli.display import figure, say
-from arraysmith.results import Budget, Progress
+from arraysmith.results import Progress, SessionInfo
 
 _PLAIN_INTERVAL_S = 1.0
 
 
-def describe(progress: Progress) -> str:
+def describe(progress: Progress, task: str) -> str:
+    level = f"PSL {figure(progress.best_psl_db)} dB"
+    if task == "tolerance":
+        return f"{progress.evaluations:,} trials  {progress.elapsed_s:.1f} s  median {level}"
     unmet = "" if progress.feasible else " (limits not met yet)"
+    bound = "" if progress.bound_db is None else f"bound {figure(progress.bound_db)} dB  "
     return (
-        f"generation {progress.generation}  {progress.elapsed_s:.1f} s  "
-        f"PSL {figure(progress.best_psl_db)} dB{unmet}  "
+        f"generation {progress.generation}  {progress.elapsed_s:.1f} s  {level}{unmet}  {bound}"
         f"fitness {progress.best_fitness:.4g}, mean {progress.mean_fitness:.4g}  "
         f"{progress.active} on  {progress.evaluations:,} evaluations"
     )
 
 
 @contextmanager
-def showing(budget: Budget, quiet: bool) -> Iterator[Callable[[Progress], None]]:
+def showing(info: SessionInfo, quiet: bool) -> Iterator[Callable[[Progress], None]]:
     """A live bar at a terminal, and a plain line each second elsewhere unless `quiet`."""
     if sys.stderr.isatty():
-        with _bar(budget) as show:
+        with _bar(info) as show:
             yield show
         return
     next_s = 0.0
@@ -32,14 +35,14 @@ def showing(budget: Budget, quiet: bool) -> Iterator[Callable[[Progress], None]]
     def show_line(progress: Progress) -> None:
         nonlocal next_s
         if not quiet and progress.elapsed_s >= next_s:
-            say(describe(progress))
+            say(describe(progress, info.task))
             next_s = progress.elapsed_s + _PLAIN_INTERVAL_S
 
     yield show_line
 
 
 @contextmanager
-def _bar(budget: Budget) -> Iterator[Callable[[Progress], None]]:
+def _bar(info: SessionInfo) -> Iterator[Callable[[Progress], None]]:
     from rich.console import Console, Group
     from rich.live import Live
     from rich.progress_bar import ProgressBar
@@ -52,11 +55,12 @@ def _bar(budget: Budget) -> Iterator[Callable[[Progress], None]]:
             return Group(
                 ProgressBar(total=None, width=60), Text("setting up, or waiting for a worker")
             )
-        now = latest[0]
+        now, budget = latest[0], info.budget
         done = max(
             now.elapsed_s / (budget.time_s or 1e99), now.generation / (budget.generations or 1e99)
         )
-        return Group(ProgressBar(total=1, completed=done, width=60), Text("\n" + describe(now)))
+        total = 1 if budget.time_s or budget.generations else None
+        return Group(ProgressBar(total=total, completed=done, width=60), Text("\n" + describe(now, info.task)))
 
     def show(progress: Progress) -> None:
         latest[:] = [progress]

@@ -1,6 +1,7 @@
 """`arraysmith serve` and `arraysmith health`."""
 
 import os
+import signal
 import subprocess
 from typing import Any
 
@@ -20,9 +21,17 @@ def serve(arguments: tuple[str, ...]) -> int:
 
     command = [*server_command(), *arguments]
     if os.name != "posix":
-        return subprocess.call(command)
+        return run_to_its_end(command)
     # The server takes over this process, so that signals reach it directly.
     os.execv(command[0], command)
+
+
+def run_to_its_end(command: list[str]) -> int:
+    """Ctrl-C reaches the child too, which must be left to stop in order, not be killed."""
+    for name in ("SIGINT", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), lambda *_: None)
+    return subprocess.call(command)
 
 
 @click.command(cls=f.Command)

@@ -8,7 +8,7 @@ import click
 from arraysmith.cli import flags as f
 from arraysmith.cli import values
 from arraysmith.cli.exits import Exit
-from arraysmith.errors import NoResultError
+from arraysmith.errors import InvalidInputError, NoResultError
 
 if TYPE_CHECKING:
     from arraysmith.client import Client
@@ -96,11 +96,13 @@ def watch(session_id: str, from_generation: int, as_json: bool, **flags: Any) ->
     from arraysmith.cli.progress import describe
 
     session, history = _connect(flags).session(session_id), []
+    task = session.info().task
     for progress in session.watch(from_generation):
-        history.append(progress) if as_json else click.echo(describe(progress))
+        history.append(progress) if as_json else click.echo(describe(progress, task))
     info = session.info()
     if info.state == "failed":
-        raise NoResultError(f"the session failed: {info.error}")
+        kept = f"; `arraysmith sessions fetch {info.id}` gives its best design" * info.has_result
+        raise NoResultError(f"the session failed: {info.error.rstrip('.')}{kept}")
     _answer(
         as_json,
         {"session": info.id, "state": info.state, "history": history},
@@ -120,14 +122,15 @@ def cancel(session_id: str, as_json: bool, **flags: Any) -> None:
     click.option("--wait", is_flag=True, help="Wait for the session to end."),
     f.output_flags,
     f.history_flag,
+    f.point_flags,
 )
 def fetch(session_id: str, wait: bool, as_json: bool, **flags: Any) -> Exit:
     """Print a session's result and write its files."""
-    from arraysmith.cli import display
     from arraysmith.cli.delivery import deliver
     from arraysmith.cli.outputs import Outputs
+    from arraysmith.cli.points import PointChoice
 
-    outputs, client = Outputs.take(flags), _connect(flags)
+    outputs, choice, client = Outputs.take(flags), PointChoice.take(flags), _connect(flags)
     # Before the wait, all that can be known without the design.
     outputs.check(None, frequency_hz=1.0, searched=True, partitioned=True)
     session = client.session(session_id)
@@ -138,12 +141,17 @@ def fetch(session_id: str, wait: bool, as_json: bool, **flags: Any) -> Exit:
         searched=True,
         partitioned=result.design.subarray is not None,
     )
-    display.notes(result.notes)
+    if not result.points and (choice != PointChoice() or outputs.table_out):
+        raise InvalidInputError(
+            f"--point, --out-each and --table-out are for a trade-off, and this session is {result.task}"
+        )
+    choice.check(result.settings, outputs, None)
     return deliver(
         client,
         result,
         list(session.watch()) if outputs.wants_history else [],
         outputs,
+        choice,
         as_json,
         None,
     )

@@ -1,0 +1,56 @@
+"""The server and the client name fields and keywords; at a terminal they read better as flags."""
+
+import os
+import re
+from functools import cache
+
+# Fields whose flag has another name in Python.
+_ALIASES = {
+    "y_spacing_wl": "--spacing",
+    "cosine_exponent": "--element",
+    "element_pattern": "--element",
+    "height_wl": "--element",
+    "steer": "--steer",
+    "scan_az_el": "--scan-az-el",
+    "band_hz": "--band",
+    "keep_outs": "--keep-out",
+    "per_subarray": "--per subarray",
+}
+# A field, perhaps with the messages that hold it; not part of a path, a flag or a quotation.
+_FIELD = re.compile(
+    r"(?<![\w./\\'\"=-])(?:(?:spec|array|geometry|measure|beamforming|budget|thinning|partition|weights"
+    r"|tolerance|tradeoff|monopulse)\.)*([a-z][a-z0-9_]*)(?![\w/\\'\"=\[-]|\.\w| in Python)"
+)
+_ABOUT_IT = re.compile(r":| (is|cannot|names|needs|has|and \w+ (both|are|cannot|need))\b")
+
+
+@cache
+def _flags() -> dict[str, str]:
+    from arraysmith.cli import arraysmith
+
+    return _ALIASES | {
+        str(parameter.name): parameter.opts[0]
+        for command in arraysmith.commands.values()
+        for parameter in command.params
+        if getattr(parameter, "heading", "Output") not in ("Output", "Server", "Sweep")
+    }
+
+
+def flag_of(name: str) -> str:
+    return _flags().get(name, name)
+
+
+def in_flags(message: str) -> str:
+    """A field named by one plain word counts only where the message starts with it, or gives its path."""
+
+    def reword(match: re.Match[str]) -> str:
+        name = match[1]
+        flag = flag_of(name)
+        leads = match.start() == 0 and _ABOUT_IT.match(message, match.end())
+        is_field = "_" in name or leads or match[0] != name
+        is_explained = re.match(r"[^()]* in Python\)", message[match.end() :])
+        is_file = os.path.exists(match[0])  # noqa: PTH110 (Path.exists raises for some names)
+        return flag if is_field and flag != name and not (is_explained or is_file) else match[0]
+
+    # A message that gave both the field and its flag now has the flag twice.
+    return re.sub(r"(--[\w-]+) \(\1\)", r"\1", _FIELD.sub(reword, message))
