@@ -14,7 +14,11 @@ import grpc
 
 from arraysmith import errors
 from arraysmith._private_server import PrivateServer
-from arraysmith_api.v1 import data_service_pb2_grpc, pattern_service_pb2_grpc, session_service_pb2_grpc
+from arraysmith_api.v1 import (
+    data_service_pb2_grpc,
+    pattern_service_pb2_grpc,
+    session_service_pb2_grpc,
+)
 
 File = str | os.PathLike[str]
 Code = grpc.StatusCode

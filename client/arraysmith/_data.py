@@ -80,7 +80,9 @@ def upload_requests(data: Any, name: str) -> Iterator[data_service_pb2.UploadDat
     try:
         for start in range(0, len(content), _PIECE_BYTES):
             if is_shown:
-                line = f"Uploading {Path(name).name}: {start / 1e6:.0f} of {len(content) / 1e6:.0f} MB"
+                line = (
+                    f"Uploading {Path(name).name}: {start / 1e6:.0f} of {len(content) / 1e6:.0f} MB"
+                )
                 print(f"\r{line}", end="", file=sys.stderr, flush=True)
             piece = bytes(content[start : start + _PIECE_BYTES])
             yield data_service_pb2.UploadDataRequest(values=piece)

@@ -39,7 +39,9 @@ def with_remarks(found: _Remarked, inputs: Inputs | None) -> _Remarked:
     """The file readers', which the server never saw, go before the server's."""
     if inputs is None:
         return found
-    return replace(found, notes=inputs.notes + found.notes, warnings=inputs.warnings + found.warnings)
+    return replace(
+        found, notes=inputs.notes + found.notes, warnings=inputs.warnings + found.warnings
+    )
 
 
 def grid(chunks: _Chunks) -> results.PatternGrid:
@@ -60,7 +62,7 @@ def result(message: session_service_pb2.Result, session_id: str) -> results.Resu
     task = message.spec.WhichOneof("task")
     if task is None:
         raise UnavailableError(f"session {session_id} is of a kind that needs a later client")
-    own = {
+    own: dict[str, Any] = {
         "session": session_id,
         "task": task,
         "baselines": {baseline.name: record(baseline.metrics) for baseline in message.baselines},
@@ -94,6 +96,7 @@ def _field(message: Any, name: str) -> Any:
 def _layout(message: Any, axes: tuple[Any, ...], unit: Any, wave: Any) -> Layout:
     """`message` is an Array or a Design, and `wave` the message that has the frequency."""
     positions = np.column_stack([np.asarray(axis, float) for axis in axes if axis])
+    columns: dict[str, Any] = {name: getattr(message, name) or None for name in _COLUMNS}
     turns = _fields.as_tuple(message.orientations)
     filled = [np.asarray(angles_deg or np.zeros(len(positions)), float) for angles_deg in turns]
     return Layout(
@@ -103,7 +106,7 @@ def _layout(message: Any, axes: tuple[Any, ...], unit: Any, wave: Any) -> Layout
         subarray_names=tuple(message.subarray_names),
         orientations_deg=np.column_stack(filled) if any(turns) else None,
         **_fields.set_fields(wave, ("frequency_hz", "wave_speed_m_s")),
-        **{name: getattr(message, name) or None for name in _COLUMNS},
+        **columns,
     )
 
 

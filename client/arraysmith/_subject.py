@@ -201,4 +201,4 @@ def _keep_out(message: measure_pb2.KeepOut) -> KeepOutCone | KeepOutSector:
         return KeepOutCone(
             cone.center.theta_deg, cone.center.phi_deg, cone.radius_deg, message.max_level_db
         )
-    return KeepOutSector(*_fields.as_tuple(message.sector), message.max_level_db)
+    return KeepOutSector(*(*_fields.as_tuple(message.sector), message.max_level_db))

@@ -87,7 +87,9 @@ class AsyncClient:
         timeout_s: float | None = None,
         **options: Unpack[EvaluateOptions],
     ) -> PatternGrid:
-        return await self._run(self._calls.pattern(array, None, points, difference, options), timeout_s)
+        return await self._run(
+            self._calls.pattern(array, None, points, difference, options), timeout_s
+        )
 
     async def pattern_cuts(
         self,
@@ -99,7 +101,9 @@ class AsyncClient:
         timeout_s: float | None = None,
         **options: Unpack[EvaluateOptions],
     ) -> PatternCuts:
-        return await self._run(self._calls.pattern(array, phi_deg, points, difference, options), timeout_s)
+        return await self._run(
+            self._calls.pattern(array, phi_deg, points, difference, options), timeout_s
+        )
 
     async def sweep(
         self,
@@ -134,20 +138,34 @@ class AsyncClient:
         timeout_s: float | None = None,
         **options: Unpack[PartitionOptions],
     ) -> "AsyncSession":
-        return await self._create("partition", array, {**options, "subarrays": subarrays}, timeout_s)
+        return await self._create(
+            "partition", array, {**options, "subarrays": subarrays}, timeout_s
+        )
 
     async def weights(
-        self, array: ArraySource, *, timeout_s: float | None = None, **options: Unpack[WeightsOptions]
+        self,
+        array: ArraySource,
+        *,
+        timeout_s: float | None = None,
+        **options: Unpack[WeightsOptions],
     ) -> "AsyncSession":
         return await self._create("weights", array, options, timeout_s)
 
     async def tolerance(
-        self, array: ArraySource, *, timeout_s: float | None = None, **options: Unpack[ToleranceOptions]
+        self,
+        array: ArraySource,
+        *,
+        timeout_s: float | None = None,
+        **options: Unpack[ToleranceOptions],
     ) -> "AsyncSession":
         return await self._create("tolerance", array, options, timeout_s)
 
     async def tradeoff(
-        self, array: ArraySource, *, timeout_s: float | None = None, **options: Unpack[TradeoffOptions]
+        self,
+        array: ArraySource,
+        *,
+        timeout_s: float | None = None,
+        **options: Unpack[TradeoffOptions],
     ) -> "AsyncSession":
         return await self._create("tradeoff", array, options, timeout_s)
 
@@ -182,9 +200,13 @@ class AsyncClient:
 
     async def _run(self, plan: _calls.Plan[_calls.T], timeout_s: float | None = None) -> _calls.T:
         outcome = None
-        while isinstance(step := await asyncio.to_thread(_calls.advance, plan, outcome), _calls.Call):
+        while isinstance(
+            step := await asyncio.to_thread(_calls.advance, plan, outcome), _calls.Call
+        ):
             try:
-                outcome = await self._call(step, self._timeout_s if timeout_s is None else timeout_s)
+                outcome = await self._call(
+                    step, self._timeout_s if timeout_s is None else timeout_s
+                )
             except ArraysmithError as error:
                 outcome = error
         return step.value

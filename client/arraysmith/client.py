@@ -100,7 +100,9 @@ class Client:
         **options: Unpack[EvaluateOptions],
     ) -> PatternCuts:
         """The pattern along cuts through the beam, or through a monopulse `difference` beam."""
-        return self._run(self._calls.pattern(array, phi_deg, points, difference, options), timeout_s)
+        return self._run(
+            self._calls.pattern(array, phi_deg, points, difference, options), timeout_s
+        )
 
     def sweep(
         self,
@@ -142,19 +144,31 @@ class Client:
         return self._create("partition", array, {**options, "subarrays": subarrays}, timeout_s)
 
     def weights(
-        self, array: ArraySource, *, timeout_s: float | None = None, **options: Unpack[WeightsOptions]
+        self,
+        array: ArraySource,
+        *,
+        timeout_s: float | None = None,
+        **options: Unpack[WeightsOptions],
     ) -> "Session":
         """Start finding the best weights, and a level that none can beat. Returns at once."""
         return self._create("weights", array, options, timeout_s)
 
     def tolerance(
-        self, array: ArraySource, *, timeout_s: float | None = None, **options: Unpack[ToleranceOptions]
+        self,
+        array: ArraySource,
+        *,
+        timeout_s: float | None = None,
+        **options: Unpack[ToleranceOptions],
     ) -> "Session":
         """Start a Monte Carlo over the errors of the built array. Returns at once."""
         return self._create("tolerance", array, options, timeout_s)
 
     def tradeoff(
-        self, array: ArraySource, *, timeout_s: float | None = None, **options: Unpack[TradeoffOptions]
+        self,
+        array: ArraySource,
+        *,
+        timeout_s: float | None = None,
+        **options: Unpack[TradeoffOptions],
     ) -> "Session":
         """Start thinning at several counts, or under several width limits. Returns at once."""
         return self._create("tradeoff", array, options, timeout_s)

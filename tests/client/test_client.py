@@ -172,7 +172,7 @@ def test_a_large_pattern_arrives_whole_and_matches_a_direct_sum(client, height_w
         ("rings:3", {"active": 38}, "ask for 1 to 37"),
         ("rings:3", {"active": -1}, "active cannot be -1"),
         ("rings:3", {"max_hpbw": 9}, "did you mean max_hpbw_deg"),
-        ("rings:3", {"taper": "hann"}, "taylor:40,5"),
+        ("rings:3", {"taper": "bartlett"}, "taylor:40,5"),
         ("rings:3", {"algorithm": "magic"}, "use auto, de"),
         ("rings:3", {"parameters": {"inertia": 1}}, "belongs to sapso and pso"),
         ("rings:3", {"pinned_on": [1], "pinned_off": [1]}, "choose one"),

@@ -42,7 +42,9 @@ def search(flags: dict[str, Any]) -> Exit:
                 info = session.info()
                 display.notes(info.notes)
                 if detach:
-                    display.print_json({"session": session.id}) if as_json else click.echo(session.id)
+                    display.print_json({"session": session.id}) if as_json else click.echo(
+                        session.id
+                    )
                     return Exit.OK
                 with progress.showing(info, quiet=as_json) as show:
                     for generation in session.watch():
@@ -54,7 +56,11 @@ def search(flags: dict[str, Any]) -> Exit:
             session.cancel()
             history += session.watch(len(history))
         result = session.result()
-        if (interrupted or result.stop_reason == "failed") and not outputs.out and not result.tolerance:
+        if (
+            (interrupted or result.stop_reason == "failed")
+            and not outputs.out
+            and not result.tolerance
+        ):
             outputs = replace(outputs, out=(f"arraysmith-{session.id}.csv",))
             choice = replace(choice, out_each=bool(result.points))
         status = deliver(client, result, history, outputs, choice, as_json, source)

@@ -22,7 +22,7 @@ class Command(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
-            if record := parameter.get_help_record(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
                 sections.setdefault(getattr(parameter, "heading", "Options"), []).append(record)
         for heading, records in sections.items():
             with formatter.section(heading):
@@ -274,8 +274,8 @@ _picture_flags = group(
     ("--report", "One HTML page for a design review.", FILE),
     ("--pattern-out", "The u-v pattern, as CSV or .npz.", FILE),
     ("--cuts-out", "The pattern along cuts, as CSV or .npz.", FILE),
-    ("--subarrays-out", "Each subarray's elements, centre, weights and delay, as CSV.", FILE),
     ("--points", "Along each side of that pattern or cut.", COUNT),
+    ("--subarrays-out", "Each subarray's elements, centre, weights and delay, as CSV.", FILE),
     ("--save-problem", "A TOML file with which `arraysmith run` repeats this.", FILE),
 )
 history_flag = group("Output", ("--history-out", "Every generation, as CSV or .npz.", FILE))

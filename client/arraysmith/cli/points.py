@@ -43,7 +43,9 @@ class PointChoice:
     def write_each(self, client: Client, result: Result, outputs: Outputs, repeat: Repeat) -> None:
         if not self.out_each:
             if result.points and outputs.out and self.point is None:
-                display.notes(["--out writes one point; --point chooses it, and --out-each writes all."])
+                display.notes(
+                    ["--out writes one point; --point chooses it, and --out-each writes all."]
+                )
             return
         for k, paths in enumerate(_paths(result.settings, outputs)[: len(result.points)]):
             designs = Outputs(paths, outputs.out_steered, outputs.out_format, outputs.out_units)
@@ -64,6 +66,9 @@ def _paths(settings: Mapping[str, Any], outputs: Outputs) -> list[tuple[str, ...
     varied = _tasks.traded(settings)
     unit = "deg" if varied == "max_hpbw_deg" else ""
     return [
-        tuple(str(path.with_stem(f"{path.stem}-{value:.10g}{unit}")) for path in map(Path, outputs.out))
+        tuple(
+            str(path.with_stem(f"{path.stem}-{value:.10g}{unit}"))
+            for path in map(Path, outputs.out)
+        )
         for value in settings[varied]
     ]

@@ -43,7 +43,9 @@ def run(context: click.Context, words: tuple[str, ...]) -> Any:
     options = words[1:]
     root: Any = context.find_root()
     problem = _load(Path(file))
-    name = problem.pop("command", "partition" if problem.keys() & {"subarrays", "shape"} else "thin")
+    name = problem.pop(
+        "command", "partition" if problem.keys() & {"subarrays", "shape"} else "thin"
+    )
     commands = [
         key
         for key, command in root.command.commands.items()
@@ -120,7 +122,9 @@ def _word(value: Any) -> str:
     """A list as 1,2 and a list of pairs as 1:2,3:4."""
     if not isinstance(value, list):
         return str(value)
-    return ",".join(":".join(map(str, item)) if isinstance(item, list) else str(item) for item in value)
+    return ",".join(
+        ":".join(map(str, item)) if isinstance(item, list) else str(item) for item in value
+    )
 
 
 def _repetitions(value: Any) -> list[Any]:

@@ -60,7 +60,10 @@ def _bar(info: SessionInfo) -> Iterator[Callable[[Progress], None]]:
             now.elapsed_s / (budget.time_s or 1e99), now.generation / (budget.generations or 1e99)
         )
         total = 1 if budget.time_s or budget.generations else None
-        return Group(ProgressBar(total=total, completed=done, width=60), Text("\n" + describe(now, info.task)))
+        return Group(
+            ProgressBar(total=total, completed=done, width=60),
+            Text("\n" + describe(now, info.task)),
+        )
 
     def show(progress: Progress) -> None:
         latest[:] = [progress]

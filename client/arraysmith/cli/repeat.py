@@ -60,7 +60,9 @@ class Repeat:
         array = (
             source.text if source else result.array if isinstance(result.array, str) else "ARRAY"
         )
-        repeat = cls.of(TASKS[result.task].call, array, (source.reading if source else {}) | settings)
+        repeat = cls.of(
+            TASKS[result.task].call, array, (source.reading if source else {}) | settings
+        )
         return replace(repeat, outputs=() if point is None else ("--point", str(point)))
 
     @property

@@ -141,7 +141,7 @@ def fetch(session_id: str, wait: bool, as_json: bool, **flags: Any) -> Exit:
         searched=True,
         partitioned=result.design.subarray is not None,
     )
-    if not result.points and (choice != PointChoice() or outputs.table_out):
+    if not result.points and (choice != PointChoice() or getattr(outputs, "table_out", None)):
         raise InvalidInputError(
             f"--point, --out-each and --table-out are for a trade-off, and this session is {result.task}"
         )

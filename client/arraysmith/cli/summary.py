@@ -45,8 +45,14 @@ def print_result(result: Result, repeat_line: str) -> None:
             f"exactly, over the whole pattern: {figure(whole_db)} dB."
         )
     last = result.progress
-    done = f"{result.tolerance.trials} trials" if result.tolerance else f"{last.generation} generations"
-    click.echo(f"Stopped ({result.stop_reason}) after {done} and {last.elapsed_s:.1f} s. To repeat:")
+    done = (
+        f"{result.tolerance.trials} trials"
+        if result.tolerance
+        else f"{last.generation} generations"
+    )
+    click.echo(
+        f"Stopped ({result.stop_reason}) after {done} and {last.elapsed_s:.1f} s. To repeat:"
+    )
     click.echo(f"  {repeat_line}")
 
 
@@ -84,7 +90,9 @@ def _print_figures(result: Result) -> None:
     columns = {
         heading: others.pop(name) for name, heading in _BASELINE_HEADINGS.items() if name in others
     }
-    heading = "Repaired" if "failed" in result.baselines else _DESIGN_HEADINGS.get(result.task, "Design")
+    heading = (
+        "Repaired" if "failed" in result.baselines else _DESIGN_HEADINGS.get(result.task, "Design")
+    )
     shown = [k for k, point in enumerate(result.points) if point.metrics == result.metrics]
     columns |= others | {f"Point {shown[0]}" if shown else heading: result.metrics}
     if ideal_elements:
@@ -95,7 +103,14 @@ def _print_figures(result: Result) -> None:
 
 def _print_points(result: Result) -> None:
     tables.section(
-        ["Point", "Width limit (deg)", "Elements on", *tables.FIGURE_HEADINGS, "Array gain (dB)", "Limits"],
+        [
+            "Point",
+            "Width limit (deg)",
+            "Elements on",
+            *tables.FIGURE_HEADINGS,
+            "Array gain (dB)",
+            "Limits",
+        ],
         [
             [
                 str(k),
@@ -126,7 +141,11 @@ def _print_bound(result: Result) -> None:
     metrics = result.metrics
     has_mask = metrics.mask_excess_db is not None
     level_db = metrics.mask_excess_db if has_mask else metrics.psl_db
-    gap = "" if level_db is None else f"; this one is {figure(level_db - result.bound_db)} dB above it"
+    gap = (
+        ""
+        if level_db is None
+        else f"; this one is {figure(level_db - result.bound_db)} dB above it"
+    )
     click.echo(
         f"Bound: no design under the same limits has {'a mask excess' if has_mask else 'a peak sidelobe'} "
         f"below {figure(result.bound_db)} dB{gap}."

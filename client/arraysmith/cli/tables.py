@@ -80,7 +80,12 @@ def metrics_tables(columns: Mapping[str, Metrics], design: Metrics) -> None:
     section(
         ["Band edge (x design)", "Worst beam theta, phi", "Squint (deg)", "Gain loss (dB)"],
         [
-            [_ratio(e.frequency_ratio), direction(e.beam), _degrees(e.squint_deg), figure(e.gain_loss_db)]
+            [
+                _ratio(e.frequency_ratio),
+                direction(e.beam),
+                _degrees(e.squint_deg),
+                figure(e.gain_loss_db),
+            ]
             for e in design.band_edges
         ],
     )
@@ -104,7 +109,10 @@ def _rows(design: Metrics, every: Sequence[Metrics]) -> list[_Row]:
 
     def worst_case(path: str) -> list[_Row]:
         """The beam and frequency of a figure, where there is a choice of them."""
-        rows = (_OF_BEAM, f"{path}.beam", direction), (_AT_FREQUENCY, f"{path}.frequency_ratio", _ratio)
+        rows: tuple[_Row, ...] = (
+            (_OF_BEAM, f"{path}.beam", direction),
+            (_AT_FREQUENCY, f"{path}.frequency_ratio", _ratio),
+        )
         choices = design.worst_beam, design.worst_frequency_ratio
         return existing([row for row, worst in zip(rows, choices, strict=True) if worst])
 
