@@ -27,6 +27,9 @@ tr { break-inside: avoid; }
 tbody th { font-weight: normal; }
 .numbers { overflow-wrap: normal; }
 .numbers td, .numbers thead th + th { text-align: right; white-space: nowrap; }
+.members td:last-child, .members thead th:last-child { text-align: left; white-space: normal;
+  min-width: 12rem; }
+.members { font-size: .85rem; }
 .pairs th { width: 35%; color: #5f6368; }
 summary { cursor: pointer; }
 pre { background: #f1f3f4; border-radius: 6px; padding: .8rem; white-space: pre-wrap;

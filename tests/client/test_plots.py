@@ -7,7 +7,8 @@ from arraysmith import plots
 from arraysmith.errors import InvalidInputError
 from arraysmith.layout import Layout
 from arraysmith.results import Direction, PatternGrid, Sweep, SweepPoint
-from tests.client.formats.records import CUTS, GRID, HISTORY, metrics, square
+from tests.client.drawn import metrics
+from tests.client.formats.records import CUTS, GRID, HISTORY, square
 
 pytestmark = pytest.mark.filterwarnings("error")
 MEASURED = metrics(psl_db=-21.5, psl_direction=Direction(30, 90), hpbw_deg=6.0)

@@ -2,7 +2,8 @@ from html.parser import HTMLParser
 
 from arraysmith.report import write_report
 from arraysmith.results import Direction, Evaluation, KeepOutLevel, Result, Subarray, UnmetLimit
-from tests.client.formats.records import CUTS, GRID, HISTORY, metrics, square
+from tests.client.drawn import metrics
+from tests.client.formats.records import CUTS, GRID, HISTORY, square
 
 MARKUP = '</title><script>alert("x")</script> & 阵'
 

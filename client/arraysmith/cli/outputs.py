@@ -1,103 +1,23 @@
 """The files that a command was asked to write: checked before the work, written after it."""
 
-import math
 import os
 import tempfile
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from arraysmith import formats, plots
 from arraysmith.cli import display
 from arraysmith.cli.repeat import Repeat
-from arraysmith.client import Client
-from arraysmith.errors import ArraysmithError, InvalidInputError
+from arraysmith.cli.views import PLOTS, Views
+from arraysmith.errors import ArraysmithError, InvalidInputError, LimitExceededError
 from arraysmith.layout import Layout
-from arraysmith.options import MeasureOptions
-from arraysmith.results import Direction, Evaluation, PatternCuts, PatternGrid, Progress, Result
 
-_PLOT_KINDS = ("overview", "layout", "subarrays", "pattern", "cuts", "convergence")
+__all__ = ["Outputs", "Views", "refuse_overwriting"]
 
-
-@dataclass(frozen=True, eq=False)
-class Views:
-    """Fetches each pattern of a measured design once, and only if it is wanted."""
-
-    client: Client
-    outcome: Result | Evaluation
-    settings: Mapping[str, Any]
-    history: Sequence[Progress]
-    points: int | None
-
-    @cached_property
-    def grid(self) -> PatternGrid:
-        return self.client.pattern_grid(
-            self.outcome.design, points=self.points, **self._design_options
-        )
-
-    @cached_property
-    def cuts(self) -> PatternCuts:
-        return self.client.pattern_cuts(
-            self.outcome.design, self._azimuths_deg, points=self.points, **self._design_options
-        )
-
-    @cached_property
-    def reference_cuts(self) -> PatternCuts | None:
-        if not isinstance(self.outcome, Result):
-            return None
-        options = {
-            name: value
-            for name, value in self.settings.items()
-            if name in MeasureOptions.__annotations__
-        }
-        if worst := self.outcome.metrics.worst_beam:
-            options |= {"steer_deg": (worst.theta_deg, worst.phi_deg), "scan_deg": None}
-        return self.client.pattern_cuts(
-            self.outcome.array, self._azimuths_deg, points=self.points, **options
-        )
-
-    @property
-    def reference_label(self) -> str:
-        return "Ideal taper" if getattr(self.outcome, "task", "") == "partition" else "Full array"
-
-    @property
-    def _design_options(self) -> dict[str, Any]:
-        """The design already holds its positions and weights."""
-        names = ["cosine_exponent", "steer_deg", "scan_deg", "main_lobe_deg", "cuts_deg"]
-        names += ["weighting", "offset_deg"] if self.settings.get("weighting") == "steer" else []
-        return {name: self.settings.get(name) for name in names}
-
-    @property
-    def _azimuths_deg(self) -> tuple[float, ...]:
-        """Those asked for, or else the peak sidelobe's and the one across it."""
-        metrics = self.outcome.metrics
-        if cuts_deg := self.settings.get("cuts_deg"):
-            return tuple(cuts_deg)
-        if metrics.psl_direction is None:
-            return 0.0, 90.0
-        beam, lobe = metrics.worst_beam or metrics.beam, metrics.psl_direction
-        phi_deg = round(math.degrees(math.atan2(lobe.v - beam.v, lobe.u - beam.u)), 1) % 180
-        is_line = metrics.hpbw_deg == metrics.narrowest_hpbw_deg
-        return (phi_deg,) if is_line else (phi_deg, round((phi_deg + 90) % 180, 1))
-
-    def figure(self, kind: str) -> Any:
-        design, metrics = self.outcome.design, self.outcome.metrics
-        if kind == "layout":
-            return plots.layout(design)
-        if kind == "subarrays":
-            return plots.subarrays(design, self.outcome.subarrays)
-        if kind == "pattern":
-            return plots.pattern(self.grid, metrics)
-        if kind == "convergence":
-            return plots.convergence(self.history)
-        reference, label = self.reference_cuts, self.reference_label
-        if kind == "cuts":
-            return plots.cuts(self.cuts, reference, metrics, reference_label=label)
-        return plots.overview(
-            design, self.grid, metrics, self.cuts, reference, self.history, reference_label=label
-        )
+_T = TypeVar("_T")
+_SOLVER_FILES = ("element", "coupling", "embedded")
 
 
 @dataclass(frozen=True)
@@ -113,6 +33,8 @@ class Outputs:
     history_out: str | None = None
     points: int | None = None
     save_problem: str | None = None
+    subarrays_out: str | None = None
+    table_out: str | None = None
 
     @classmethod
     def take(cls, flags: dict[str, Any]) -> "Outputs":
@@ -122,7 +44,7 @@ class Outputs:
 
     @property
     def paths(self) -> list[str]:
-        others = self.report, self.pattern_out, self.cuts_out, self.history_out, self.save_problem
+        others = self.report, *self._tables, self.save_problem
         return [*self.out, *(path for _, path in self._plots), *filter(None, others)]
 
     @property
@@ -130,8 +52,16 @@ class Outputs:
         return bool(self.history_out or self.report or self.plot)
 
     def check(
-        self, source: str | None, frequency_hz: float | None, *, searched: bool, partitioned: bool
+        self,
+        source: str | None,
+        frequency_hz: float | None,
+        *,
+        searched: bool,
+        partitioned: bool,
+        task: str | None = None,
+        options: Mapping[str, Any] | None = None,
     ) -> None:
+        """`task` and its keyword `options` are None while they are not known."""
         if (self.out_format or self.out_units or self.out_steered) and not self.out:
             raise InvalidInputError(
                 "--out-format, --out-units and --out-steered describe --out; give it too"
@@ -142,29 +72,48 @@ class Outputs:
             formats.check_writable(
                 path, format=self.out_format, units=self.out_units, frequency_hz=frequency_hz
             )
+        shown = {"convergence": searched, "subarrays": partitioned}
+        if task is not None:
+            shown |= {"tolerance": task == "tolerance", "tradeoff": task == "tradeoff"}
+        if options is not None:
+            shown["tiles"] = bool(options.get("shapes"))
+        if options is not None and task not in (None, "evaluate", "tolerance"):
+            # Those two may find the difference beams in the design's file.
+            shown["difference"] = bool(options.get("monopulse"))
         for kind, path in self._plots:
-            if (kind == "convergence" and not searched) or (
-                kind == "subarrays" and not partitioned
-            ):
+            if not shown.get(kind or "", True):
                 raise InvalidInputError(
-                    f"--plot: there is no {kind} to show here; choose another kind"
+                    f"--plot: there is no {kind} plot to show here; choose another kind"
                 )
             plots.check_figure_path(path)
-        for path in filter(None, (self.pattern_out, self.cuts_out, self.history_out)):
+        if self.subarrays_out and not partitioned:
+            raise InvalidInputError(
+                "--subarrays-out: the array has no subarrays; give --tiles, or run `partition`"
+            )
+        for path in filter(None, self._tables):
             formats.check_data_path(path)
         for path in filter(None, (self.report, self.save_problem)):
             formats.check_path(path)
         refuse_overwriting(self.paths, source)
+        for name in _SOLVER_FILES:
+            _refuse_overwriting_input(self.paths, name, (options or {}).get(name))
 
     def write(self, views: Views, repeat: Repeat) -> None:
         """The design first: it is what must not be lost."""
-        design, steer_deg = views.outcome.design, views.settings.get("steer_deg")
-        if steer_deg and self.out_steered:
-            design = _steered(design, Direction(*steer_deg))
-        elif steer_deg and steer_deg[0] and self.out:
+        outcome, settings = views.outcome, views.settings
+        steer_deg = settings.get("steer_deg")
+        if steer_deg and steer_deg[0] and self.out and not self.out_steered:
             display.notes(["The phases written leave the steering out; --out-steered puts it in."])
+        drive = {
+            "steer_deg": (steer_deg or (0.0, 0.0)) if self.out_steered else None,
+            "phase_bits": settings.get("phase_bits"),
+        }
         for path in self.out:
-            self._write_design(design, path)
+            self._write_design(outcome.design, path, drive)
+        if self.subarrays_out:
+            formats.write_subarrays(outcome.design, outcome.subarrays, self.subarrays_out)
+        if self.table_out:
+            formats.write_tradeoff(getattr(outcome, "points", ()), self.table_out)
         if self.save_problem:
             with formats.atomic_write(self.save_problem) as file:
                 file.write(repeat.toml(Path(self.save_problem)).encode())
@@ -177,51 +126,77 @@ class Outputs:
         for kind, path in self._plots:
             plots.save(views.figure(kind), path)
         if self.report:
-            from arraysmith.report import write_report
-
-            write_report(
-                self.report,
-                title=f"{repeat.command.capitalize()}: {Path(repeat.array).name}",
-                outcome=views.outcome,
-                grid=views.grid,
-                cuts=views.cuts,
-                reference_cuts=views.reference_cuts,
-                history=views.history,
-                settings=views.settings,
-                command=repeat.line,
-                reference_label=views.reference_label,
-            )
+            _write_report(self.report, views, repeat)
         if self.paths:
             display.say(f"Wrote {', '.join(self.paths)}")
 
     @property
-    def _plots(self) -> list[tuple[str, str]]:
-        found = []
+    def _tables(self) -> tuple[str | None, ...]:
+        return self.pattern_out, self.cuts_out, self.history_out, self.subarrays_out, self.table_out
+
+    @property
+    def _plots(self) -> list[tuple[str | None, str]]:
+        found: list[tuple[str | None, str]] = []
         for text in self.plot:
             kind, equals, path = text.partition("=")
-            if equals and kind.isalpha() and kind not in _PLOT_KINDS:
+            if equals and kind.isalpha() and kind not in PLOTS:
                 raise InvalidInputError(
-                    f"--plot: {kind!r} is no kind of plot; use {', '.join(_PLOT_KINDS)}"
+                    f"--plot: {kind!r} is no kind of plot; use {', '.join(PLOTS)}"
                 )
-            found.append((kind, path) if equals and kind.isalpha() else ("overview", text))
+            found.append((kind, path) if equals and kind.isalpha() else (None, text))
         return found
 
-    def _write_design(self, design: Layout, path: str) -> None:
+    def _write_design(self, design: Layout, path: str, drive: Mapping[str, Any]) -> None:
         try:
             display.notes(
-                formats.write_layout(design, path, format=self.out_format, units=self.out_units)
+                formats.write_layout(
+                    design, path, format=self.out_format, units=self.out_units, **drive
+                )
             )
         except ArraysmithError as error:
             handle, rescue = tempfile.mkstemp(prefix="arraysmith-", suffix=".csv")
             os.close(handle)
-            formats.write_layout(design, rescue)
+            formats.write_layout(design, rescue, **drive)
             raise ArraysmithError(f"{error}. The design was saved as {rescue} instead") from None
 
 
-def _steered(design: Layout, beam: Direction) -> Layout:
-    toward = beam.u, beam.v, math.cos(math.radians(beam.theta_deg))
-    phase_deg = design.phase_deg - 360 * design.positions_wl @ toward
-    return replace(design, phase_deg=(phase_deg + 180) % 360 - 180)
+def _write_report(path: str, views: Views, repeat: Repeat) -> None:
+    from arraysmith.report import write_report
+
+    write_report(
+        path,
+        title=f"{repeat.command.capitalize()}: {Path(repeat.array).name}",
+        outcome=views.outcome,
+        grid=views.grid,
+        cuts=views.cuts,
+        reference_cuts=views.reference_cuts,
+        history=views.history,
+        settings=views.settings,
+        command=repeat.line,
+        reference_label=views.reference_label,
+        beam_sweep=_unless_refused("scan", lambda: views.beam_sweep)
+        if views.depends_on_beam
+        else None,
+        sweep=_unless_refused("band", lambda: views.sweep) if views.band else None,
+        difference_grids=views.difference_grids,
+        difference_cuts=views.difference_cuts,
+    )
+
+
+def _unless_refused(kind: str, fetch: Callable[[], _T]) -> _T | None:
+    """A sweep that the server will not do costs the report one plot, and no more."""
+    try:
+        return fetch()
+    except (InvalidInputError, LimitExceededError) as error:
+        display.notes([f"The report has no plot over the {kind}: {error}"])
+        return None
+
+
+def _refuse_overwriting_input(paths: Sequence[str], name: str, given: object) -> None:
+    if isinstance(given, str | os.PathLike):
+        for path in paths:
+            if os.path.realpath(path) == os.path.realpath(given):
+                raise InvalidInputError(f"{path} is read for --{name}; write to another file")
 
 
 def refuse_overwriting(paths: Sequence[str], source: str | None) -> None:

@@ -3,17 +3,39 @@
 Matplotlib loads when the first figure is drawn. The modules in this package are not public.
 """
 
-from arraysmith.plots.figures import convergence, cuts, layout, overview, pattern, subarrays, sweep
+from arraysmith.plots.figures import (
+    band,
+    convergence,
+    cuts,
+    difference,
+    layout,
+    overview,
+    pattern,
+    scan,
+    subarrays,
+    sweep,
+    tiles,
+    tolerance,
+    tradeoff,
+    weights,
+)
 from arraysmith.plots.saving import check_figure_path, save
 
 __all__ = [
+    "band",
     "check_figure_path",
     "convergence",
     "cuts",
+    "difference",
     "layout",
     "overview",
     "pattern",
     "save",
+    "scan",
     "subarrays",
     "sweep",
+    "tiles",
+    "tolerance",
+    "tradeoff",
+    "weights",
 ]

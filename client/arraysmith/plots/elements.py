@@ -1,9 +1,10 @@
-"""Draws the elements: on and off, or coloured by subarray."""
+"""Draws the elements: on and off, or coloured by subarray or by weight."""
 
 from __future__ import annotations
 
 import colorsys
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from arraysmith.formats.spacing import typical_spacing
 from arraysmith.layout import Layout
 from arraysmith.plots import style
 from arraysmith.plots.colouring import colour_indices, neighbours
+from arraysmith.plots.outlines import borders
 from arraysmith.results import Subarray
 
 if TYPE_CHECKING:
@@ -27,6 +29,10 @@ _PALETTE = (
 # Past this many, elements go into an SVG or PDF as one image, which viewers open at once.
 _MOST_AS_SHAPES = 5000
 _MOST_LABELS = 100
+# Past this many elements, an outline is wider than the elements that it runs between.
+_MOST_OUTLINED = 20_000
+# Weights further under the largest than this share one shade.
+_WEIGHT_RANGE_DB = 60.0
 
 
 def has_subarrays(design: Layout) -> bool:
@@ -47,19 +53,104 @@ def draw_layout(axes: Axes, design: Layout) -> None:
     _frame(axes, design, title)
     _draw(axes, design, ~on, _OFF)
     if tapered and not is_row(design):
-        from matplotlib import colormaps
-        from matplotlib.cm import ScalarMappable
-
-        shades = ScalarMappable(cmap=colormaps["viridis"])
-        shades.set_clim(0, 1)
-        _draw(axes, design, on, shades.to_rgba(amplitude[on] / amplitude[on].max()))
-        bar = axes.inset_axes((1.03, 0.1, 0.035, 0.8))
-        axes.figure.colorbar(shades, cax=bar, label="Relative amplitude")
+        relative = amplitude / amplitude[on].max()
+        _shade(axes, design, relative, "Relative amplitude", "viridis", (0, 1))
     else:
         _draw(axes, design, on, style.DESIGN)
     if not on.all():
         keys = [_key(f"On ({on.sum():,})", style.DESIGN), _key(f"Off ({(~on).sum():,})", _OFF)]
         style.legend_below(axes, keys[1:] if tapered and not is_row(design) else keys)
+
+
+def draw_amplitudes(axes: Axes, design: Layout) -> None:
+    magnitude = np.abs(design.weights)
+    floor = 10 ** (-_WEIGHT_RANGE_DB / 20)
+    level_db = 20 * np.log10(np.maximum(magnitude / (magnitude.max() or 1.0), floor))
+    lowest_db = min(-1.0, level_db[design.active].min(initial=0.0))
+    _draw_weights(
+        axes, design, "Amplitude", level_db, "Under the largest (dB)", "viridis", (lowest_db, 0)
+    )
+
+
+def draw_phases(axes: Axes, design: Layout) -> None:
+    phase_deg = np.degrees(np.angle(design.weights))
+    widest_deg = max(1.0, np.abs(phase_deg).max())
+    # Near half a turn the two ends of the scale have to meet.
+    colours, limit = ("twilight", 180.0) if widest_deg > 90 else ("coolwarm", widest_deg)
+    title = "Phase, less the steering"
+    _draw_weights(axes, design, title, phase_deg, "Phase (degrees)", colours, (-limit, limit))
+
+
+def draw_signed_weights(
+    axes: Axes, design: Layout, weights: NDArray[np.float64], title: str
+) -> None:
+    relative = weights / (np.abs(weights).max() or 1.0)
+    shown = replace(design, amplitude=np.abs(weights))
+    _draw_weights(axes, shown, title, relative, "Relative weight", "coolwarm", (-1, 1))
+    _outline(axes, design)
+
+
+def _draw_weights(
+    axes: Axes,
+    design: Layout,
+    title: str,
+    values: NDArray[np.float64],
+    meaning: str,
+    colours: str,
+    limits: tuple[float, float],
+) -> None:
+    _frame(axes, design, title)
+    _shade(axes, design, values, meaning, colours, limits)
+    if not design.active.all():
+        # Grey would pass for the middle of a scale.
+        x, y = design.positions[~design.active, :2].T
+        size = float(np.clip(130 / np.sqrt(len(design)), 1, 6))
+        text = f"Off ({len(x):,})"
+        y = 0 * y if is_row(design) else y
+        axes.plot(
+            x,
+            y,
+            "x",
+            color=style.REFERENCE,
+            markersize=size,
+            label=text,
+            rasterized=len(design) > _MOST_AS_SHAPES,
+        )
+        style.legend_below(axes)
+
+
+def _shade(
+    axes: Axes,
+    design: Layout,
+    values: NDArray[np.float64],
+    meaning: str,
+    colours: str,
+    limits: tuple[float, float],
+) -> None:
+    from matplotlib.cm import ScalarMappable
+
+    shades = ScalarMappable(cmap=colours)
+    shades.set_clim(*limits)
+    _draw(axes, design, design.active, shades.to_rgba(values[design.active]))
+    style.colour_bar(axes, shades, meaning)
+
+
+def _outline(axes: Axes, design: Layout) -> None:
+    from matplotlib.collections import LineCollection
+
+    if design.subarray is None or len(design) > _MOST_OUTLINED:
+        return
+    xy = design.positions[:, :2]
+    # An element that is off inside its own subarray makes no hole in it.
+    segments = borders(xy, design.subarray, typical_spacing(xy) or 1.0)
+    lines = LineCollection(
+        list(segments),
+        colors=style.INK,
+        linewidths=float(np.clip(30 / np.sqrt(len(design)), 0.3, 1.1)),
+        capstyle="round",
+        rasterized=len(design) > _MOST_AS_SHAPES,
+    )
+    axes.add_collection(lines, autolim=False)
 
 
 def draw_subarrays(axes: Axes, design: Layout, subarrays: Sequence[Subarray]) -> None:
@@ -83,6 +174,7 @@ def draw_subarrays(axes: Axes, design: Layout, subarrays: Sequence[Subarray]) ->
     _draw(axes, design, ~design.active, _OFF)
     _draw(axes, design, loose, style.INK)
     _draw(axes, design, members, colours[groups])
+    _outline(axes, design)
     keys = [_key("Off", _OFF)] * int(not design.active.all())
     keys += [_key("In no subarray", style.INK)] * int(loose.any())
 

@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,6 +20,7 @@ SECOND = "#e08214"
 REFERENCE = "#9aa0a6"
 MARK = "#d7263d"
 INK = "#202124"
+LIMIT = "#2e7d32"
 
 
 def new_figure(width_in: float, height_in: float) -> Figure:
@@ -58,6 +63,23 @@ def legend_below(axes: Axes, handles: list[Any] | None = None) -> None:
         )
 
 
+def colour_bar(axes: Axes, shades: Any, meaning: str) -> None:
+    """Beside the panel, and as tall as it whatever its aspect."""
+    axes.figure.colorbar(shades, cax=axes.inset_axes((1.03, 0.1, 0.035, 0.8)), label=meaning)
+
+
+def series(values: Iterable[float | None]) -> NDArray[np.float64]:
+    """With gaps where a figure does not exist."""
+    numbers = np.array(list(values), dtype=float)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+def say_if_empty(axes: Axes, values: NDArray[np.float64], text: str) -> None:
+    if np.isnan(values).all():
+        axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", color=REFERENCE)
+        axes.set_yticks([])
+
+
 def decibels(level_db: float) -> str:
     return f"{round(level_db, 2) + 0.0:.2f} dB".replace("-", "\N{MINUS SIGN}")
 
@@ -67,4 +89,5 @@ def floor_db(metrics: Metrics | None) -> float:
     if metrics is None or metrics.psl_db is None:
         return -50.0
     lowest_db = min(-40.0, metrics.psl_db - 20, (metrics.mean_sidelobe_db or 0.0) - 8)
+    lowest_db = min([lowest_db, *(region.level_db - 10 for region in metrics.keep_outs)])
     return 10.0 * math.floor(max(lowest_db, metrics.psl_db - 50, -160.0) / 10)

@@ -53,7 +53,9 @@ def _read(
             f"phi_deg, and e_theta and e_phi as {_LAYOUT}"
         )
     theta_deg, phi_deg = (_small(source, archive, name) for name in _NEEDED[:2])
-    frequency_hz = _small(source, archive, "frequency_hz") if "frequency_hz" in held else []
+    frequency_hz = (
+        _small(source, archive, "frequency_hz") if "frequency_hz" in held else np.empty(0)
+    )
     is_gain = "is_gain" in held and bool(_small(source, archive, "is_gain").all())
     frequencies, points = max(len(frequency_hz), 1), (len(theta_deg), len(phi_deg))
     if math.prod(points) > _MAX_DIRECTIONS:

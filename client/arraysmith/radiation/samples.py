@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Reals = NDArray[np.float64]
-Fields = NDArray[np.complex128]
+Fields = NDArray[np.complexfloating]
 
 
 @dataclass(frozen=True)

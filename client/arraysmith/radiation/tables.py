@@ -176,7 +176,7 @@ def _axis(source: Source, quantity: Quantity, values: Reals) -> Reals:
             f"'{quantity.part}_rad' if it is in radians, or '{quantity.part}_deg'"
         )
     # Radians printed to a few digits should still land on whole degrees.
-    return np.round(np.degrees(values), 2) if quantity.unit == "rad" else values
+    return np.round(values * (180 / np.pi), 2) if quantity.unit == "rad" else values
 
 
 def _cuts_named_by_axis(columns: Columns) -> dict[tuple[tuple[str, str], ...], Columns]:
@@ -291,7 +291,7 @@ def _component(source: Source, columns: Columns, name: str) -> tuple[Fields, boo
     elif is_power:
         values = np.sqrt(values)
     if (phase := parts.get("phase")) is None:
-        return values + 0j, False
+        return values.astype(complex), False
     if phase.unit is None and 0 < np.abs(columns[phase]).max() <= 6.3:
         raise source.error(
             "the phases may be in degrees or radians; end their heading in _deg or _rad"
