@@ -48,7 +48,7 @@ def find_reader(source: Source, text: str) -> Reader | None:
 
 
 def read_ffd(source: Source, text: str) -> list[Samples]:
-    lines = Lines(source, text, comment="[#!]")
+    lines = Lines(source, text, comment=r"(?<!\S)[#!]")
     spans = []
     for angle in ("theta", "phi"):
         start, stop, count = lines.numbers(3, f"the start, stop and count of {angle}")
