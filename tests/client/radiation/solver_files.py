@@ -60,7 +60,8 @@ def _theta_fastest():
 
 
 def ffs(stimulated_w=0.5, frequencies_hz=(1e9,)):
-    text = f"// CST Farfield Source File\n\n// Version:\n3.0\n// Data Type\nFarfield\n// #Frequencies\n{len(frequencies_hz)}\n"
+    text = "// CST Farfield Source File\n\n// Version:\n3.0\n// Data Type\nFarfield\n"
+    text += f"// #Frequencies\n{len(frequencies_hz)}\n"
     text += "// Position\n0 0 0\n// zAxis\n0 0 1\n// xAxis\n1 0 0\n// Powers, Frequency\n"
     text += "".join(f"-1\n-1\n{stimulated_w}\n{hz}\n\n" for hz in frequencies_hz)
     for scale, _ in enumerate(frequencies_hz, 1):
