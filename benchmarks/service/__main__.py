@@ -5,16 +5,19 @@ import time
 
 import click
 
-from benchmarks.service import cluster, crowd, fuzz, kills, memory, promptness
+from benchmarks.service import cluster, crowd, estimates, fuzz, kills, memory, promptness, waiting
 
 PARTS = {
     "kills": kills.run,
     "crowd": crowd.run,
     "memory": memory.run,
+    "estimates": estimates.run,
     "fuzz": fuzz.run,
     "refusal": promptness.refusal,
     "sigterm": promptness.sigterm,
+    "deadlines": promptness.deadlines,
     "dask": cluster.run,
+    "waiting": waiting.run,
 }
 
 

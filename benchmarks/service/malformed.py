@@ -8,17 +8,32 @@ from google.protobuf import message_factory
 from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.json_format import ParseDict
 
-from arraysmith_api.v1 import partition_pb2, pattern_service_pb2, session_service_pb2, thinning_pb2
+from arraysmith_api.v1 import data_service_pb2, pattern_service_pb2, session_service_pb2
 
 METHODS = {
     method.name: method
-    for module in (pattern_service_pb2, session_service_pb2)
+    for module in (data_service_pb2, pattern_service_pb2, session_service_pb2)
     for service in module.DESCRIPTOR.services_by_name.values()
     for method in service.methods
 }
 # Methods that take an array have far more ways to go wrong.
-_WEIGHTS = {"CreateSession": 16, "Evaluate": 10, "StreamPattern": 4, "SweepFrequency": 4}
-_TASKS: dict[str, Any] = {"thinning": thinning_pb2.Thinning, "partition": partition_pb2.Partition}
+_WEIGHTS = {
+    "CreateSession": 16,
+    "Evaluate": 10,
+    "StreamPattern": 4,
+    "SweepFrequency": 4,
+    "SweepBeams": 4,
+}
+_TASKS = (
+    "thinning",
+    "thinning",
+    "thinning",
+    "partition",
+    "partition",
+    "weights",
+    "tolerance",
+    "tradeoff",
+)
 
 _REALS = (0, -0.0, 5e-324, 1e-300, 1e-9, 1e-3, 0.5, 1, -1, 2, 60, 89.999999, 90, -90, 180, 360)
 _WILD_REALS = (*_REALS, 1e6, 1e15, 1e308, -1e308, float("inf"), float("-inf"), float("nan"))
@@ -48,6 +63,9 @@ _MEASURES: tuple[dict[str, Any], ...] = (
     *[{}] * 6,
     {"steer": {"theta_deg": 30, "phi_deg": 45}},
     {"scan_deg": 20},
+    {"scan_az_el": {"azimuth_from_deg": -20, "azimuth_to_deg": 20, "elevation_to_deg": 10}},
+    {"band": {"low_ratio": 0.9, "high_ratio": 1.1}},
+    {"mask": [{"angle_deg": 30, "level_db": 10}, {"angle_deg": 60, "level_db": 20}]},
     {"main_lobe_deg": 40, "cuts_deg": [0, 90]},
     {"keep_outs": [{"cone": {"center": {"theta_deg": 50}, "radius_deg": 5}, "max_level_db": 20}]},
     {"keep_outs": [{"sector": {"theta_to_deg": 80, "phi_to_deg": 90}, "max_level_db": 20}]},
@@ -56,6 +74,7 @@ _BEAMFORMINGS = (
     {"weighting": "WEIGHTING_MATCHED"},
     {"weighting": "WEIGHTING_TAPER"},
     {"weighting": "WEIGHTING_STEER", "offset_deg": 5},
+    {"weighting": "WEIGHTING_DELAY"},
     {"weighting": "WEIGHTING_CUSTOM", "subarray_amplitude": [1, -1]},
 )
 
@@ -79,6 +98,8 @@ def requests(seed: int, session_ids: list[str]) -> Iterator[tuple[str, bytes]]:
 
 def _sound(name: str, rng: random.Random, session_id: str) -> Any:
     request = message_factory.GetMessageClass(METHODS[name].input_type)()
+    if name == "UploadData":
+        return ParseDict({"header": {"ports": 2, "scattering": {}}}, request)
     if name not in _WEIGHTS:
         has_id = "id" in request.DESCRIPTOR.fields_by_name
         return ParseDict({"id": session_id} if has_id else {}, request)
@@ -89,18 +110,26 @@ def _sound(name: str, rng: random.Random, session_id: str) -> Any:
         {"phase_deg": rng.choices((0, 180, 90), k=count)},
         {"taper": {"kind": rng.randint(3, 8), "sidelobe_db": 30}},
         {"element_pattern": {"cosine_exponent": 1}},
+        {"element_pattern": {"dipole": {}}},
+        {
+            "orientations": {
+                "theta_deg": rng.choices((0, 30, 180), k=count),
+                "phi_deg": [0] * count,
+                "gamma_deg": [0] * count,
+            }
+        },
+        {"failed": [0], "phase_bits": 3, "attenuator_step_db": 1},
     ]
     array = {"geometry": geometry} | rng.choice([{}, {}, *extras])
     fields: dict[str, Any] = {"array": array, "measure": rng.choice(_MEASURES)}
     if name == "CreateSession":
-        task = rng.choice(("thinning", "thinning", "partition"))
-        algorithm = rng.choice(_TASKS[task].DESCRIPTOR.oneofs_by_name["algorithm"].fields).name
-        goals: list[dict[str, Any]] = (
-            [{}, {"active": count // 2 + 1}, {"max_fnbw_deg": 60}, {"symmetry": {"full": True}}]
-            if task == "thinning"
-            else [{"subarrays": 2, "beamforming": each} for each in _BEAMFORMINGS[:3]]
+        task = rng.choice(_TASKS)
+        kind = session_service_pb2.SessionSpec.DESCRIPTOR.fields_by_name[task].message_type
+        algorithm = rng.choice(kind.oneofs_by_name["algorithm"].fields)
+        has_islands = "islands" in algorithm.message_type.fields_by_name
+        search = {algorithm.name: {"islands": 1} if has_islands else {}} | rng.choice(
+            _goals(task, count)
         )
-        search = {algorithm: {"islands": 1} if algorithm == "auto" else {}} | rng.choice(goals)
         spec = fields | {task: search, "seed": 1, "budget": {"generations": 1}}
         return ParseDict({"spec": spec}, request)
     if rng.random() < 0.3:
@@ -116,6 +145,29 @@ def _sound(name: str, rng: random.Random, session_id: str) -> Any:
     if name == "SweepFrequency":
         fields["frequency_ratios"] = [0.5, 2]
     return ParseDict(fields, request)
+
+
+def _goals(task: str, count: int) -> list[dict[str, Any]]:
+    goals: dict[str, list[dict[str, Any]]] = {
+        "thinning": [
+            {},
+            {"active": count // 2 + 1},
+            {"max_fnbw_deg": 60},
+            {"symmetry": {"full": True}},
+            {"bound": True},
+        ],
+        "partition": [
+            *({"subarrays": 2, "beamforming": each} for each in _BEAMFORMINGS[:4]),
+            {"shapes": ["domino"], "leave_out": True},
+        ],
+        "weights": [{}, {"max_taper_loss_db": 1}, {"max_range_db": 10}],
+        "tolerance": [
+            {"phase_error_deg": 5, "trials": 20},
+            {"failure_fraction": 0.2, "position_error_wl": 0.01, "spec_db": 10, "trials": 20},
+        ],
+        "tradeoff": [{"active": [count // 2 + 1, count]}, {"max_hpbw_deg": [30, 60]}],
+    }
+    return goals[task]
 
 
 def _make_wild(message: Any, rng: random.Random) -> None:
@@ -147,6 +199,7 @@ def _wild_value(field: FieldDescriptor, rng: random.Random) -> Any:
         field.TYPE_UINT32: _WILD_COUNTS,
         field.TYPE_SINT32: _WILD_LABELS,
         field.TYPE_STRING: _WILD_TEXTS,
+        field.TYPE_BYTES: (b"", b"\xff" * 8),
         field.TYPE_BOOL: (False, True),
         field.TYPE_ENUM: (0, 1, 2, 3, 4, 99, -1),
     }

@@ -14,10 +14,10 @@ from benchmarks.servers import PLAIN_ENVIRONMENT
 
 
 class Cluster:
-    """A scheduler and single-threaded workers, each a process, with no dashboard."""
+    """A scheduler and workers, each a process, with no dashboard."""
 
-    def __init__(self, folder: str, log: IO[bytes]) -> None:
-        self._folder, self._log = folder, log
+    def __init__(self, folder: str, log: IO[bytes], threads_each: int) -> None:
+        self._folder, self._log, self._threads_each = folder, log, threads_each
         self.workers: list[subprocess.Popen[bytes]] = []
         self.address = "tcp://127.0.0.1:0"
         self.start_scheduler()
@@ -35,7 +35,12 @@ class Cluster:
             for _ in range(count):
                 self.workers.append(
                     self._start(
-                        "worker", self.address, "--nthreads", "1", "--no-nanny", **environment
+                        "worker",
+                        self.address,
+                        "--nthreads",
+                        str(self._threads_each),
+                        "--no-nanny",
+                        **environment,
                     )
                 )
             client.wait_for_workers(wanted, timeout=60)
@@ -57,9 +62,9 @@ class Cluster:
 
 
 @contextmanager
-def dask_cluster(workers: int) -> Iterator[Cluster]:
+def dask_cluster(workers: int, threads_each: int = 1) -> Iterator[Cluster]:
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as log:
-        cluster = Cluster(folder, log)
+        cluster = Cluster(folder, log, threads_each)
         try:
             cluster.add_workers(workers)
             yield cluster

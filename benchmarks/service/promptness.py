@@ -8,12 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from arraysmith import Client, Layout, LimitExceededError
+from arraysmith import Client, Layout, LimitExceededError, Session
 from benchmarks.servers import Server
 from benchmarks.service.finding import Finding
 
 _REFUSAL_GOAL_S, _SIGTERM_GOAL_S = 1.0, 5.0
 _STOPS = 3
+_BUDGET_S, _CANCEL_AFTER_S, _OVERRUN_GOAL_S = 4.0, 2.0, 2.0
 
 
 def refusal() -> Finding:
@@ -56,6 +57,48 @@ def sigterm() -> Finding:
         max(times_s) < _SIGTERM_GOAL_S and not any(statuses),
         [f"seconds to exit amid searches, watches and a long sweep: {readings}"],
     )
+
+
+def deadlines() -> Finding:
+    """Searches whose set-up, first generation or measuring is slow."""
+    rng = np.random.default_rng(0)
+    uneven = Layout(rng.uniform(-1, 1, (1000, 3)) * (25, 25, 1), unit="wl")
+    lines, worst_s = [], 0.0
+    with Server() as server, Client(server.address) as client:
+        searches: dict[str, Callable[..., Session]] = {
+            "a population of 20,000": partial(
+                client.thin, "hex:18", algorithm="de", parameters={"population": 20_000}
+            ),
+            "uneven ground under a scan": partial(client.thin, uneven, scan_deg=30),
+            "thinning 313,724 elements": partial(client.thin, "disc:316"),
+            "a partition of 40,000": partial(client.partition, "rect:200x200", 400),
+            "weights of 7,860": partial(client.weights, "disc:50"),
+            "tolerances of 31,428": partial(client.tolerance, "disc:100", phase_error_deg=5),
+            "a trade-off of 31,428": partial(
+                client.tradeoff, "disc:100", active=[9000, 12000, 15000]
+            ),
+        }
+        for name, search in searches.items():
+            session = _running(search(time_s=_BUDGET_S))
+            started = time.perf_counter()
+            session.result()
+            overrun_s = time.perf_counter() - started - _BUDGET_S
+            session = _running(search(time_s=600))
+            time.sleep(_CANCEL_AFTER_S)
+            started = time.perf_counter()
+            session.cancel()
+            cancel_s = time.perf_counter() - started
+            worst_s = max(worst_s, overrun_s, cancel_s)
+            lines.append(
+                f"{name}: {overrun_s:+.1f} s on {_BUDGET_S:g} s; cancelled in {cancel_s:.1f} s"
+            )
+    return Finding(worst_s < _OVERRUN_GOAL_S, lines)
+
+
+def _running(session: Session) -> Session:
+    while session.info().state == "queued":
+        time.sleep(0.02)
+    return session
 
 
 def _occupy(client: Client) -> list[str]:

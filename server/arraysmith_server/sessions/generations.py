@@ -102,7 +102,7 @@ class Generations:
         self._numbers = self._numbers[1:]
         for strand, before, after in zip(self._strands, stepped, islands, strict=True):
             strand.settled = after
-            if _is_same(before, after):
+            if is_same(before, after):
                 strand.quiet_exchanges += 1
             else:
                 strand.quiet_exchanges = 0
@@ -115,7 +115,7 @@ class Generations:
         return islands
 
 
-def _is_same(one: Island, other: Island) -> bool:
+def is_same(one: Island, other: Island) -> bool:
     return (
         one.rng.bit_generator.state == other.rng.bit_generator.state
         and (one.mean_fitness, one.evaluations) == (other.mean_fitness, other.evaluations)
@@ -129,4 +129,4 @@ def _have_same_values(one: dict[str, Any], other: dict[str, Any]) -> bool:
         array = np.asarray(value)
         return array.dtype, array.shape, array.tobytes()
 
-    return list(one) == list(other) and all(exactly(one[k]) == exactly(other[k]) for k in one)
+    return one.keys() == other.keys() and all(exactly(one[k]) == exactly(other[k]) for k in one)
