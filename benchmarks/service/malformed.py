@@ -124,7 +124,7 @@ def _sound(name: str, rng: random.Random, session_id: str) -> Any:
     fields: dict[str, Any] = {"array": array, "measure": rng.choice(_MEASURES)}
     if name == "CreateSession":
         task = rng.choice(_TASKS)
-        kind = session_service_pb2.SessionSpec.DESCRIPTOR.fields_by_name[task].message_type
+        kind: Any = session_service_pb2.SessionSpec.DESCRIPTOR.fields_by_name[task].message_type
         algorithm = rng.choice(kind.oneofs_by_name["algorithm"].fields)
         has_islands = "islands" in algorithm.message_type.fields_by_name
         search = {algorithm.name: {"islands": 1} if has_islands else {}} | rng.choice(

@@ -16,6 +16,7 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+from google.protobuf.json_format import ParseDict
 
 from arraysmith_api.v1.session_service_pb2 import SessionSpec
 from arraysmith_server.limits import Limits
@@ -94,7 +95,9 @@ def run() -> Finding:
 
 
 def _job(geometry: Any, workers: int) -> Job:
-    spec = SessionSpec(array={"geometry": geometry}, thinning={}, seed=1).SerializeToString()
+    spec = ParseDict(
+        {"array": {"geometry": geometry}, "thinning": {}, "seed": 1}, SessionSpec()
+    ).SerializeToString()
     return plan_of(Limits(), DataStore(None, Limits()), spec, True).for_workers(workers).job
 
 
@@ -106,7 +109,7 @@ def _record(job: Job, last: int) -> Recording:
         return advance(search, job.seed, index, island, generation), time.thread_time() - began
 
     islands: Any = [None] * search.island_count
-    step_s, was_changed, sizes_bytes = [], [], []
+    step_s, was_changed, sizes_bytes = [], [], list[int]()
     with ThreadPoolExecutor(FEW) as pool:
         for generation in range(last + 1):
             steps = list(pool.map(partial(step, generation), range(len(islands)), islands))
