@@ -185,7 +185,8 @@ class Runner:
         if not (time_s and (self._progress or self._plain)):
             return None
         # Measuring the design will take about as long as the baselines, and comes out of the budget.
-        closing_s = self._baselines_s or time.monotonic() - self._began
+        baselines_s = self._baselines_s or time.monotonic() - self._began
+        closing_s = baselines_s * getattr(self._problem, "closing_ratio", 1.0)
         grace_s = 0.0 if self._progress else GRACE_S
         return StopReason.TIME if self._elapsed_s + closing_s >= time_s + grace_s else None
 
