@@ -8,7 +8,6 @@ from typing import Any
 
 # gRPC's own log lines would bury the one line that says what went wrong.
 os.environ.setdefault("GRPC_VERBOSITY", "NONE")
-os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
 
 import grpc
 
