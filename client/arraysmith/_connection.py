@@ -11,7 +11,7 @@ os.environ.setdefault("GRPC_VERBOSITY", "NONE")
 
 import grpc
 
-from arraysmith import errors
+from arraysmith import _proxy, errors
 from arraysmith._private_server import PrivateServer
 from arraysmith_api.v1 import (
     data_service_pb2_grpc,
@@ -32,13 +32,12 @@ _ERRORS: dict[grpc.StatusCode, type[errors.ArraysmithError]] = {
 }
 _OPTIONS = [
     ("grpc.max_receive_message_length", -1),
-    ("grpc.keepalive_time_ms", 20_000),
-    ("grpc.http2.max_pings_without_data", 0),
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 1000),
     # A new client must not inherit another's back-off from a server that has since come up.
     ("grpc.use_local_subchannel_pool", 1),
 ]
+_KEEPALIVE = [("grpc.keepalive_time_ms", 20_000), ("grpc.http2.max_pings_without_data", 0)]
 RETRY_PAUSE_S = 0.1
 
 
@@ -78,7 +77,7 @@ class Connection:
         server = server or os.environ.get("ARRAYSMITH_SERVER")
         if not server:
             private = PrivateServer()
-            return cls(private.wait_for_address(), private.token, None, 0.0, private)
+            return cls(private.wait_for_address(), private.token, None, reconnect_s, private)
         if not token and (token_file := os.environ.get("ARRAYSMITH_TOKEN_FILE")):
             token = read_token(token_file)
         token = (token or os.environ.get("ARRAYSMITH_TOKEN", "")).strip()
@@ -92,8 +91,10 @@ class Connection:
 
     def channel(self, module: Any) -> Any:
         """`module` is grpc or grpc.aio."""
-        is_local = self.address.startswith(("unix:", "localhost:", "127.", "[::1]:"))
-        options = [*_OPTIONS, ("grpc.enable_http_proxy", int(not is_local))]
+        options = [*_OPTIONS, ("grpc.enable_http_proxy", int(not _proxy.is_local(self.address)))]
+        if not self.private:
+            # A private server's end closes its socket, and pings would fail a suspended client.
+            options += _KEEPALIVE
         if self.tls is None:
             return module.insecure_channel(self.address, options)
         if bool(self.tls.cert) != bool(self.tls.key):
@@ -115,6 +116,18 @@ class Connection:
         if self.private:
             self.private.close()
 
+    def may_come_back(self) -> bool:
+        """A server never reached is not waited for, nor is a private one that has ended."""
+        return self.private.is_running() if self.private else self.was_reached
+
+    def received(self, answer: Any) -> Any:
+        """The answer, with the private server's log named wherever a failed session points to it."""
+        if self.private and hasattr(answer, "session"):
+            answer.session.error = self.private.name_log(answer.session.error)
+        if self.private and hasattr(answer, "result"):
+            answer.result.warnings[:] = map(self.private.name_log, list(answer.result.warnings))
+        return answer
+
     def error(self, failure: Any) -> errors.ArraysmithError:
         """The client's own exception for a failed call."""
         code, details = failure.code(), failure.details() or ""
@@ -127,11 +140,16 @@ class Connection:
                 f"{self.address} is not an Arraysmith server, or too old for this call"
             )
         if code not in (Code.UNAVAILABLE, Code.CANCELLED):
-            return _ERRORS.get(code, errors.ArraysmithError)(details)
+            message = self.private.name_log(details) if self.private else details
+            return _ERRORS.get(code, errors.ArraysmithError)(message)
         if self.private:
-            return errors.UnavailableError(
-                "the private server ended unexpectedly; it may have run out of memory"
-            )
+            if self.private.is_running():
+                return errors.UnavailableError(
+                    f"cannot talk to the private server ({details[-160:]})"
+                )
+            return errors.UnavailableError(self.private.explain_end("ended unexpectedly"))
+        if through_proxy := _proxy.describe_failure(self.address, details):
+            return errors.UnavailableError(through_proxy)
         if (
             "refused" in details
             or "No such file" in details
@@ -181,9 +199,12 @@ class Patience:
         self._connection.was_reached, self._lost_at = True, None
 
     def give_up_or_retry(self, failure: Any) -> None:
-        """Raises unless the call is worth another try. A server never reached is not waited for."""
+        """Raises unless the call is worth another try."""
         self._lost_at = self._lost_at or time.monotonic()
-        gone = failure.code() in (Code.UNAVAILABLE, Code.CANCELLED) and self._connection.was_reached
+        gone = (
+            failure.code() in (Code.UNAVAILABLE, Code.CANCELLED)
+            and self._connection.may_come_back()
+        )
         if not gone or time.monotonic() - self._lost_at >= self._connection.reconnect_s:
             raise self._connection.error(failure) from None
 

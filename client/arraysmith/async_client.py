@@ -212,7 +212,8 @@ class AsyncClient:
         return step.value
 
     async def _call(self, call: _calls.Call, timeout_s: float | None) -> Any:
-        patience = Patience((await self._connect()).connection, timeout_s)
+        connection = (await self._connect()).connection
+        patience = Patience(connection, timeout_s)
         while True:
             try:
                 started = call.start(await self._connect(), **patience.call_options)
@@ -222,7 +223,7 @@ class AsyncClient:
                 await asyncio.sleep(RETRY_PAUSE_S)
             else:
                 patience.heard()
-                return answer
+                return connection.received(answer)
 
 
 class AsyncSession:

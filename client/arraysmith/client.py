@@ -215,7 +215,7 @@ class Client:
                 time.sleep(RETRY_PAUSE_S)
             else:
                 patience.heard()
-                return answer
+                return self._connection.received(answer)
 
 
 class Session:

@@ -108,7 +108,11 @@ reading_flags = group(
     ),
     ("--sheet", "Of a workbook.", {"metavar": "NAME"}),
     ("--variable", "That holds the positions, in a .mat, .npz or JSON file.", {"metavar": "NAME"}),
-    ("--plane", "That the array lies in.", {"type": click.Choice(["xy", "yz", "xz"])}),
+    (
+        "--plane",
+        "That the array lies in; fit finds a tilted one.",
+        {"type": click.Choice(["xy", "yz", "xz", "fit"])},
+    ),
     (
         "--elements-in",
         "Whether elements are rows or columns.",

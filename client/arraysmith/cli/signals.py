@@ -4,6 +4,9 @@ import os
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
+
+import click
 
 # A kill, a closed terminal, and Ctrl-Break on Windows.
 _STOPS = [
@@ -33,7 +36,8 @@ def interruptible() -> Iterator[None]:
 
     for number in _STOPS:
         if signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, stop)
+            restore = partial(signal.signal, number, signal.signal(number, stop))
+            click.get_current_context().call_on_close(restore)
     try:
         yield
     finally:
