@@ -97,14 +97,16 @@ class Layout:
     @property
     def positions_wl(self) -> NDArray[np.float64]:
         """Nx3 positions in wavelengths."""
-        return self.positions if self.unit == "wl" else self.positions / self._wavelength_m()
+        return self.positions if self.unit == "wl" else self.positions / self.wavelength_m
 
     @property
     def positions_m(self) -> NDArray[np.float64]:
         """Nx3 positions in metres."""
-        return self.positions if self.unit == "m" else self.positions * self._wavelength_m()
+        return self.positions if self.unit == "m" else self.positions * self.wavelength_m
 
-    def _wavelength_m(self) -> float:
+    @property
+    def wavelength_m(self) -> float:
+        """At the design frequency."""
         if self.frequency_hz is None or not 0 < self.frequency_hz < np.inf:
             raise InvalidInputError(
                 "converting between lengths and wavelengths needs a positive frequency; "

@@ -103,7 +103,7 @@ def label_columns(
         guessed = _headings_by_shape(source, cells, place)
         if len(guessed) > 2:
             source.note(f"no header, so read as {','.join(guessed)}; --columns changes that")
-        headings = [parse_heading(text) for text in guessed]
+        headings = [replace(parse_heading(text), guessed=True) for text in guessed]
 
     chosen: dict[int, Heading] = {}
     if named:

@@ -13,6 +13,12 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# A declaration of UTF-16 that reads as ASCII is wrong.
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,60}encoding=["']((?i:(?!utf))[\w-]+)""")
+# Three foreign letters in a row, of one byte each or of two.
+_FOREIGN_WORD = re.compile(rb"(?:[\x80-\xff][\x40-\xff]){3,}|[\x80-\xff]{3,}")
+# Fewer characters than this fit many code pages.
+_ENOUGH_TO_DETECT = 6
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 
@@ -20,7 +26,10 @@ _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 def decode(source: Source, data: bytes) -> str:
     """The file's text, with "\\n" for every kind of line end."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    encoding = marked or source.encoding or _unmarked_encoding(data)
+    declared = _XML_ENCODING.match(data)
+    encoding = (
+        marked or source.encoding or (declared and declared[1].decode()) or _unmarked_encoding(data)
+    )
     try:
         text = data.decode(encoding)
     except LookupError:
@@ -39,11 +48,11 @@ def decode(source: Source, data: bytes) -> str:
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise source.error(
-            f"the byte {ord(control[0]):#04x} is not text, and this is no xlsx, npy, npz or "
-            "MATLAB (-v7) file; save it as CSV, or name its encoding with --encoding",
+            f"the byte {ord(control[0]):#04x} is not text, and this is no workbook, NumPy or "
+            "MATLAB (-v6 or later) file; save it as CSV, or name its encoding with --encoding",
             f"line {line}",
         )
-    if not source.encoding and not encoding.startswith("utf"):
+    if not source.encoding and not declared and not encoding.startswith("utf"):
         source.note(f"not UTF-8, so read as {encoding}; if names look wrong, give --encoding")
     text = _INVISIBLE.sub("", text)
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -57,8 +66,20 @@ def _unmarked_encoding(data: bytes) -> str:
         return "utf-16-le" if odd > even else "utf-16-be"
     if _try_decode(data, "utf-8") is not None:
         return "utf-8"
+    lines = b"\n".join(line for line in data[: 2**20].splitlines() if not line.isascii())
+    foreign = len(re.findall(rb"[\x80-\xff]", lines))
     chinese = _try_decode(data, "gbk")
-    if chinese is not None and _reads_as_chinese(chinese):
+    is_chinese = chinese is not None and _reads_as_chinese(chinese)
+    # Detectors go by the statistics of prose. They take a table's lone ° or µ for Thai or Big5, so
+    # they are asked only about whole words of another script.
+    in_words = sum(map(len, _FOREIGN_WORD.findall(lines)))
+    if 2 * in_words > foreign and (not is_chinese or foreign >= 2 * _ENOUGH_TO_DETECT):
+        import chardet
+
+        detected = (chardet.detect(lines)["encoding"] or "").casefold()
+        if detected and _try_decode(data, detected) is not None:
+            return "gbk" if chinese and detected.startswith("gb") else detected
+    if is_chinese:
         return "gbk"
     return "cp1252" if _try_decode(data, "cp1252") is not None else "latin-1"
 
@@ -66,7 +87,7 @@ def _unmarked_encoding(data: bytes) -> str:
 def _try_decode(data: bytes, encoding: str) -> str | None:
     try:
         return data.decode(encoding)
-    except UnicodeError:
+    except (UnicodeError, LookupError):
         return None
 
 

@@ -15,7 +15,9 @@ _DELIMITERS = ("\t", ";", "|", ",", " ")
 # A spreadsheet's error value starts with # too, and its row must not vanish as a comment.
 _COMMENT = re.compile(r'\s*("?)(?:#(?!N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!)|[!%]|//)[#!%/]* *')
 _EMPTY = re.compile(r'[\s,;|"]*|\s*[-=+|:_*][-=+|:_*\s]{2,}')
-_WORD = re.compile(r'"([^"]*)"(?!\S)|((?:#|!|//|%\s).*)|(\S+(?:\s+[(\[][^\d\s][^)\]]*[)\]])?)')
+_WORD = re.compile(
+    r'"([^"]*)"(?!\S)|((?:#|!|//|%\s).*)|(\S+(?:\s+[(\[](?![-+.]?\d)\S[^)\]]*[)\]])?)'
+)
 _RUN_TOGETHER = re.compile(r"[-+.,;|\s\deE]*\d[-+.,;|\s\deE]*")
 # Complex numbers as C++ and Fortran print them, and as MATLAB and Julia do.
 _BRACKETED_PAIR = re.compile(r"(?<=[\s,])\(\s*([-+.\deE]+),\s*([-+.\deE]+)\s*\)")

@@ -70,14 +70,14 @@ def find_turn(
     positions: Floats, normals: Floats | None, *, in_metres: bool, may_level: bool = True
 ) -> Turn:
     """`normals` are the elements' own, where the file has them."""
-    if np.ptp(positions[:, 2]) <= 1e-9 * np.ptp(positions, axis=0).max():
-        return Turn()
-    if in_metres and (turn := _from_earth_centred(positions)):
+    level = np.ptp(positions[:, 2]) <= 1e-9 * np.ptp(positions, axis=0).max()
+    if in_metres and not level and (turn := _from_earth_centred(positions)):
         return turn
-    facing = None if normals is None else normals.mean(axis=0)
-    if facing is not None and np.linalg.norm(facing) > _ONE_SIDED:
-        return _by_normals(facing / np.linalg.norm(facing), may_level)
-    return _from_upright(positions) or _from_tilted(positions, may_level)
+    if normals is not None and np.linalg.norm(facing := normals.mean(axis=0)) > _ONE_SIDED:
+        # A level field of elements that all look one way, as Yagis may, is no wall; an arc is.
+        is_field = level and np.allclose(normals, facing)
+        return Turn() if is_field else _by_normals(facing / np.linalg.norm(facing), may_level)
+    return Turn() if level else _from_upright(positions) or _from_tilted(positions, may_level)
 
 
 def _tilt_deg(normal: Floats) -> float:

@@ -83,6 +83,8 @@ class Heading:
     vague: bool = False
     # In lower case, without its unit or any marks.
     stem: str = ""
+    # Made up from the shape of a table that has no header.
+    guessed: bool = False
 
 
 def find_unit(word: str) -> str | None:
@@ -130,7 +132,7 @@ def parse_headings(texts: Sequence[str]) -> list[Heading]:
     roles = {heading.role for heading in headings}
     initials = [_INITIAL.fullmatch(heading.stem) for heading in headings]
     letters = [match and (match[1] or match[2]) for match in initials]
-    surveyed = {"e", "n"} <= set(letters) and not roles & {"x", "y"}
+    surveyed = {"e", "n"} <= set(letters) and not roles & {"x", "y"} and "s" not in stems
     surveyed |= bool(stems & {"east", "easting"}) and not {"e", "n"} & set(letters)
 
     def settled(heading: Heading, letter: str | None) -> Heading:

@@ -1,9 +1,13 @@
-"""MATLAB's level 5 MAT-file (save -v6 and -v7), as far as arrays need it and without SciPy."""
+"""MATLAB's level 5 MAT-file (save -v6 and -v7), as far as arrays need it.
+
+SciPy's loadmat will not do. One damaged byte can crash the interpreter in it, it unpacks without
+limit, and it fails on Octave's files that hold a small char matrix.
+"""
 
 import math
 import struct
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,6 +37,19 @@ class Sparse:
     columns: NDArray[np.int64]
     values: NDArray[Any]
 
+    @classmethod
+    def from_columns(
+        cls, shape: tuple[int, ...], starts: NDArray[Any], rows: NDArray[Any], values: NDArray[Any]
+    ) -> "Sparse":
+        """From MATLAB's storage, where column k has the entries from starts[k] to starts[k + 1]."""
+        rows = rows[: starts[-1]].astype(np.int64)
+        if starts[0] or starts[-1] != len(rows) or len(shape) != 2 or len(starts) != shape[1] + 1:
+            raise ValueError("bad sparse matrix")
+        if not ((rows >= 0) & (rows < shape[0])).all():
+            raise ValueError("bad sparse matrix")
+        columns = np.repeat(np.arange(shape[1]), np.diff(starts))
+        return cls(shape, rows, columns, values[: len(rows)].reshape(rows.shape))
+
 
 class MatlabObject:
     """A table, string or System object, which only MATLAB can open."""
@@ -40,8 +57,6 @@ class MatlabObject:
 
 def read_mat(source: Source, data: bytes) -> dict[str, Any]:
     """Variables by name: arrays, strings, Sparse, lists for cells and dicts for structs."""
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise source.error("this is an HDF5 (-v7.3) file; in MATLAB, save it again with '-v7'")
     order = {b"IM": "<", b"MI": ">"}.get(data[126:_HEADER_BYTES])
     if order is None:
         raise source.error("this is not a level 5 MAT-file; in MATLAB, save it again with '-v7'")
@@ -53,6 +68,32 @@ def read_mat(source: Source, data: bytes) -> dict[str, Any]:
         raise source.error("the MAT-file is damaged or cut short; save it again") from error
 
 
+class _Cursor:
+    """Steps through the tagged elements of some bytes."""
+
+    def __init__(self, data: memoryview, order: str) -> None:
+        self.data, self.offset, self._order = data, 0, order
+
+    def tag(self) -> tuple[int, int]:
+        kind, size = struct.unpack_from(f"{self._order}II", self.data, self.offset)
+        return kind, size
+
+    def element(self) -> tuple[int, memoryview]:
+        kind, size = self.tag()
+        start = self.offset + 8
+        if kind >> 16:  # Up to four bytes share the tag's eight.
+            self.offset = start
+            return kind & 0xFFFF, self.data[start - 4 : start - 4 + (kind >> 16)]
+        if not kind or start + size > len(self.data):
+            raise ValueError("bad element")
+        self.offset = start + size + (0 if kind == _COMPRESSED else -size % 8)
+        return kind, self.data[start : start + size]
+
+    def numbers(self) -> NDArray[Any]:
+        kind, body = self.element()
+        return np.frombuffer(body, self._order + _DTYPES[kind])
+
+
 class _Reader:
     def __init__(self, source: Source, order: str) -> None:
         self._source = source
@@ -62,72 +103,86 @@ class _Reader:
 
     def variables(self, data: memoryview) -> dict[str, Any]:
         found = {}
-        for kind, body in self._elements(data):
-            if kind == _COMPRESSED:
-                room = MAX_UNPACKED_BYTES - self._unpacked_bytes
-                unpacker = zlib.decompressobj()
-                unpacked = unpacker.decompress(body, room + 1)
-                self._unpacked_bytes += len(unpacked)
-                self._source.check_unpacked(self._unpacked_bytes)
-                if not unpacker.eof:
-                    raise ValueError("unfinished stream")
-                kind, body = next(self._elements(memoryview(unpacked)), (kind, body))
-            if kind == _MATRIX:
-                name, value = self._matrix(body)
-                if name:  # The nameless one holds the insides of objects.
-                    found[name] = value
+        file = _Cursor(data, self._order)
+        while file.offset < len(data):
+            cursor = self._unpack(file.element()[1]) if file.tag()[0] == _COMPRESSED else file
+            if cursor.tag()[0] != _MATRIX:
+                cursor.element()
+                continue
+            name, value = self._matrix(cursor)
+            if name:  # The nameless one holds the insides of objects.
+                found[name] = value
         return found
 
-    def _elements(self, data: memoryview) -> Iterator[tuple[int, memoryview]]:
-        offset = 0
-        while offset < len(data):
-            kind, size = struct.unpack_from(f"{self._order}II", data, offset)
-            if kind >> 16:  # Up to four bytes share the tag's eight.
-                yield kind & 0xFFFF, data[offset + 4 : offset + 4 + (kind >> 16)]
-                offset += 8
-                continue
-            if not kind or offset + 8 + size > len(data):
-                raise ValueError("bad element")
-            yield kind, data[offset + 8 : offset + 8 + size]
-            offset += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+    def _unpack(self, packed: memoryview) -> _Cursor:
+        unpacker = zlib.decompressobj()
+        unpacked = unpacker.decompress(packed, MAX_UNPACKED_BYTES - self._unpacked_bytes + 1)
+        self._unpacked_bytes += len(unpacked)
+        self._source.check_unpacked(self._unpacked_bytes)
+        if not unpacker.eof:
+            raise ValueError("unfinished stream")
+        return _Cursor(memoryview(unpacked), self._order)
 
-    def _numbers(self, element: tuple[int, memoryview]) -> NDArray[Any]:
-        return np.frombuffer(element[1], self._order + _DTYPES[element[0]])
-
-    def _matrix(self, body: memoryview) -> tuple[str, Any]:
+    def _matrix(self, cursor: _Cursor) -> tuple[str, Any]:
+        """Goes by the parts, as Octave overstates the size of a char matrix of 3 or 4 letters."""
         self._matrices += 1
         if self._matrices > _MAX_MATRICES:
             self._source.check_count(self._matrices)
-        if not body:
+        tag, size = cursor.tag()
+        if tag != _MATRIX:
+            raise ValueError("not a matrix")
+        cursor.offset += 8
+        end = cursor.offset + size
+        if not size:
             return "", np.empty((0, 0))
-        parts = list(self._elements(body))
-        flags = int(self._numbers(parts[0])[0])
+        flags = int(cursor.numbers()[0])
+        opaque = flags & 0xFF == _OPAQUE
+        shape = () if opaque else tuple(int(length) for length in cursor.numbers())
+        name = bytes(cursor.element()[1]).decode("latin-1")
+        # Some writers leave out the parts of an empty matrix.
+        value = self._value(cursor, flags, shape) if cursor.offset < end else ""
+        if isinstance(value, MatlabObject):
+            cursor.offset = end
+        return name, value
+
+    def _value(self, cursor: _Cursor, flags: int, shape: tuple[int, ...]) -> Any:
         kind = flags & 0xFF
-        if kind == _OPAQUE:
-            return bytes(parts[1][1]).decode("latin-1"), MatlabObject()
-        shape = tuple(int(size) for size in self._numbers(parts[1]))
-        name, rest = bytes(parts[2][1]).decode("latin-1"), parts[3:]
+        # Octave labels a sparse logical matrix as a full one; its row indices give it away.
+        if flags & _LOGICAL and cursor.tag()[0] & 0xFFFF == _INT32:
+            kind = _SPARSE
         if kind in _NUMERIC_CLASSES:
-            values = self._numbers(rest[0])
+            values = cursor.numbers()
             if flags & _COMPLEX:
                 values = values.astype(np.complex128)
-                values.imag = self._numbers(rest[1])
-            return name, values.reshape(shape, order="F")
+                values.imag = cursor.numbers()
+            return values.reshape(shape, order="F")
         if kind == _CHAR:
-            return name, self._text(rest[0], shape) if math.prod(shape) else ""
+            letters = cursor.element()
+            return self._text(letters, shape) if math.prod(shape) and letters[1] else ""
         if kind == _CELL:
-            return name, [self._matrix(cell)[1] for _, cell in rest]
+            return [self._matrix(cursor)[1] for _ in range(math.prod(shape))]
         if kind == _STRUCT:
-            return name, self._struct(rest)
+            return self._struct(cursor, math.prod(shape))
         if kind == _SPARSE:
-            return name, self._sparse(rest, shape, flags)
-        return name, MatlabObject()
+            rows, starts = cursor.numbers(), cursor.numbers().astype(np.int64)
+            stored, body = cursor.element()
+            if flags & _COMPLEX:
+                cursor.element()
+            values = (
+                np.ones(len(rows))
+                if flags & _LOGICAL
+                else np.frombuffer(body, self._order + _DTYPES[stored])
+            )
+            return Sparse.from_columns(shape, starts, rows, values)
+        return MatlabObject()
 
     def _text(self, element: tuple[int, memoryview], shape: tuple[int, ...]) -> str | list[str]:
         if element[0] == _UTF8:
             text = bytes(element[1]).decode(errors="replace")
         else:
-            text = "".join(map(chr, self._numbers(element).tolist()))
+            text = "".join(
+                map(chr, np.frombuffer(element[1], self._order + _DTYPES[element[0]]).tolist())
+            )
         if not 0 < shape[0] <= len(text):
             raise ValueError("bad text")
         rows = [
@@ -136,31 +191,17 @@ class _Reader:
         ]
         return rows[0] if len(rows) == 1 else [row.rstrip() for row in rows]
 
-    def _struct(self, parts: list[tuple[int, memoryview]]) -> Any:
-        length, packed = int(self._numbers(parts[0])[0]), bytes(parts[1][1])
+    def _struct(self, cursor: _Cursor, count: int) -> Any:
+        length, packed = int(cursor.numbers()[0]), bytes(cursor.element()[1])
         fields = [
             packed[start : start + length].split(b"\0")[0].decode("latin-1")
             for start in range(0, len(packed), length or 1)
         ]
-        values = [self._matrix(body)[1] for _, body in parts[2:]]
         records = [
-            dict(zip(fields, values[start : start + len(fields)], strict=True))
-            for start in range(0, len(values), len(fields) or 1)
+            {name: self._matrix(cursor)[1] for name in fields}
+            for _ in range(count if fields else 0)
         ]
         return records[0] if len(records) == 1 else records
-
-    def _sparse(
-        self, parts: list[tuple[int, memoryview]], shape: tuple[int, ...], flags: int
-    ) -> Sparse:
-        starts = self._numbers(parts[1]).astype(np.int64)
-        rows = self._numbers(parts[0])[: starts[-1]].astype(np.int64)
-        if starts[0] or starts[-1] != len(rows) or len(shape) != 2 or len(starts) != shape[1] + 1:
-            raise ValueError("bad sparse matrix")
-        if not ((rows >= 0) & (rows < shape[0])).all():
-            raise ValueError("bad sparse matrix")
-        columns = np.repeat(np.arange(shape[1]), np.diff(starts))
-        values = np.ones(len(rows)) if flags & _LOGICAL else self._numbers(parts[2])[: len(rows)]
-        return Sparse(shape, rows, columns, values.reshape(rows.shape))
 
 
 def mat_bytes(variables: Mapping[str, Any]) -> bytes:

@@ -5,16 +5,18 @@ import math
 import os
 import re
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from arraysmith.errors import InvalidInputError
-from arraysmith.formats import structured, vendors
+from arraysmith.formats import hdf5, structured, vendors
 from arraysmith.formats.assembly import assemble
 from arraysmith.formats.cells import ANGLE_UNITS
 from arraysmith.formats.columns import Elements
 from arraysmith.formats.decoding import decode
-from arraysmith.formats.delimited import split_text
+from arraysmith.formats.delimited import Table, split_text
+from arraysmith.formats.markup import XML_START, read_xml
+from arraysmith.formats.octave import is_octave_text
 from arraysmith.formats.output import PathLike
 from arraysmith.formats.source import MAX_FILE_BYTES, Source
 from arraysmith.formats.tables import read_table
@@ -22,7 +24,25 @@ from arraysmith.formats.workbook import read_sheet
 from arraysmith.layout import Layout, checked_wave_speed
 from arraysmith.units import parse_length_unit
 
-READ_FORMATS = ("csv", "tsv", "xlsx", "json", "npy", "npz", "mat", "hfss", "cst", "feko", "stk")
+READ_FORMATS = (
+    "csv",
+    "tsv",
+    "xlsx",
+    "json",
+    "npy",
+    "npz",
+    "mat",
+    "hfss",
+    "cst",
+    "feko",
+    "stk",
+    "xls",
+    "ods",
+    "xml",
+)
+_WORKBOOKS = ("xlsx", "xls", "ods", "xlsb")
+
+_FORMAT_ALIASES = {"txt": "csv", "matlab": "mat", "octave": "mat", "stk1": "stk", "acoular": "xml"}
 
 _VENDORS = {
     "hfss": vendors.read_hfss,
@@ -31,8 +51,7 @@ _VENDORS = {
     "stk": vendors.read_stk,
 }
 _REFUSED = {
-    b"\xd0\xcf\x11\xe0": "this is an old (.xls) or password-protected workbook; save it as "
-    "xlsx or CSV",
+    b"Octave-1-": "this is Octave's binary form; save it again with -v7 or -text",
     b"\x1f\x8b": "this is a gzip archive; unpack it first",
     b"%PDF": "this is a PDF; copy the table into a spreadsheet and save it as xlsx or CSV",
     **dict.fromkeys(
@@ -98,7 +117,7 @@ def read_layout(
         elements_in=_choice("elements-in", elements_in, ("rows", "columns"), {}),
     )
     source.decimal = {"point": ".", "comma": ",", None: None}[source.decimal]
-    format = _choice("format", format, READ_FORMATS, {"txt": "csv", "matlab": "mat"})
+    format = _choice("format", format, READ_FORMATS, _FORMAT_ALIASES)
     return assemble(source, read_elements(source, load(source), format))
 
 
@@ -128,21 +147,36 @@ def load(source: Source) -> bytes:
     return data
 
 
+def load_table(source: Source, prepare: Callable[[str], str] = str) -> Table:
+    """The rows of a workbook, or of a text file once `prepare` has been applied to its text."""
+    data = load(source)
+    if (container := _container(source, data)) in _WORKBOOKS:
+        return read_sheet(source, data, container)
+    if container is not None:
+        raise source.error(f"a {container} file cannot be used here; save the table as CSV")
+    return split_text(source, prepare(decode(source, data)))
+
+
 def read_elements(source: Source, data: bytes, format: str | None) -> Elements:
     container = _container(source, data)
-    if format in ("xlsx", "npy", "npz", "mat"):
-        container, format = format, None
+    if format in (*_WORKBOOKS, "npy", "npz", "mat"):
+        octave = format == "mat" and container is None and data[:1] in b"#%"
+        container, format = None if octave else container or format, None
     if container in ("npy", "npz"):
         return structured.read_numpy(source, data)
     if container == "mat":
         return structured.read_matlab(source, data)
-    if container == "xlsx":
-        table = read_sheet(source, data)
+    if container is not None:
+        table = read_sheet(source, data, container)
     else:
         text = decode(source, data)
         named_json = source.name.casefold().endswith(".json")
         if format == "json" or (format is None and (named_json or _JSON_START.match(text))):
             return structured.read_json(source, text)
+        if format == "xml" or (format is None and XML_START.match(text)):
+            return read_xml(source, text)
+        if is_octave_text(text):
+            return structured.read_octave_text(source, text)
         table = split_text(source, text)
     vendor = format or vendors.recognise(table)
     return _VENDORS.get(vendor or "", read_table)(source, table)
@@ -155,7 +189,9 @@ def _container(source: Source, data: bytes) -> str | None:
             raise source.error(reason)
     if data.startswith(b"\x93NUMPY"):
         return "npy"
-    if data.startswith((b"MATLAB 7.3 MAT", b"\x89HDF")) or data[124:128] in (b"\0\1IM", b"\1\0MI"):
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        return "xls"
+    if data.startswith(hdf5.SIGNATURES) or data[124:128] in (b"\0\1IM", b"\1\0MI"):
         return "mat"
     if not data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return None
@@ -166,7 +202,11 @@ def _container(source: Source, data: bytes) -> str | None:
         raise source.error("the file is damaged or cut short; save it again") from error
     source.check_unpacked(sum(member.file_size for member in members))
     if any(member.filename.startswith("xl/") for member in members):
-        return "xlsx"
+        return "xlsb" if any(m.filename == "xl/workbook.bin" for m in members) else "xlsx"
+    if any(member.filename == "content.xml" for member in members):
+        return "ods"
     if all(member.filename.endswith(".npy") for member in members):
         return "npz"
-    raise source.error("this archive is neither xlsx nor npz; unpack it, or save it as xlsx or CSV")
+    raise source.error(
+        "this archive is neither a workbook nor npz; unpack it, or save it as xlsx or CSV"
+    )

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from arraysmith.formats import hdf5
 from arraysmith.formats.columns import Elements
 from arraysmith.formats.export import (
     FORMAT_TAG,
@@ -18,6 +19,7 @@ from arraysmith.formats.export import (
     Export,
 )
 from arraysmith.formats.matfile import Sparse, mat_bytes, read_mat
+from arraysmith.formats.octave import read_octave
 from arraysmith.formats.orientations import rotations
 from arraysmith.formats.source import Source, quoted
 from arraysmith.formats.variables import read_variables
@@ -83,7 +85,13 @@ def read_numpy(source: Source, data: bytes) -> Elements:
 
 
 def read_matlab(source: Source, data: bytes) -> Elements:
+    if data.startswith(hdf5.SIGNATURES):
+        return read_variables(source, hdf5.read_hdf5(source, data), matlab=data[:1] == b"M")
     return read_variables(source, read_mat(source, data), matlab=True)
+
+
+def read_octave_text(source: Source, text: str) -> Elements:
+    return read_variables(source, read_octave(source, text), matlab=True)
 
 
 def _head(export: Export) -> dict[str, Any]:

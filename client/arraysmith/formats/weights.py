@@ -6,10 +6,9 @@ import numpy as np
 
 from arraysmith.formats.cells import as_text
 from arraysmith.formats.columns import Column, Elements
-from arraysmith.formats.decoding import decode
-from arraysmith.formats.delimited import split_text, width
+from arraysmith.formats.delimited import width
 from arraysmith.formats.headings import parse_heading
-from arraysmith.formats.reading import load
+from arraysmith.formats.reading import load_table
 from arraysmith.formats.source import Source, quoted
 from arraysmith.formats.values import Values
 
@@ -22,7 +21,7 @@ def read_subarray_weights(path: Path, subarray_names: tuple[str, ...] = ()) -> l
     The header is required: without it, 1,30 could be one number or two.
     """
     source = Source(str(path))
-    table = split_text(source, decode(source, load(source)))
+    table = load_table(source)
     rows = [row for row in table.rows if not row.comment]
     headed = ([parse_heading(as_text(cell)) for cell in row.cells] for row in rows)
     for start, headings in enumerate(headed, 1):  # noqa: B007
@@ -67,6 +66,7 @@ def read_subarray_weights(path: Path, subarray_names: tuple[str, ...] = ()) -> l
 def _labels(source: Source, column: Column, places: list[str], names: tuple[str, ...]) -> list[int]:
     labels: list[int] = []
     for text, place in zip(map(as_text, column.cells), places, strict=True):
+        text = text if text in names else text.removeprefix("'")
         if not (text in names if names else text.isdecimal()):
             known = f"names, such as {quoted(names[0])}" if names else "whole numbers"
             raise source.error(

@@ -1,4 +1,8 @@
-"""Excel workbooks (.xlsx), in and out. openpyxl is slow to import, so it loads on first use."""
+"""Workbooks, in and out. Their libraries are slow to import, so they load on first use.
+
+openpyxl reads and writes xlsx, and can tell a formula with no value from an empty cell. calamine
+reads the other kinds.
+"""
 
 import io
 import re
@@ -20,17 +24,24 @@ _LAST_ROW = 1_048_576
 _UNFIT_FOR_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def read_sheet(source: Source, data: bytes) -> Table:
+def read_sheet(source: Source, data: bytes, kind: str) -> Table:
     """The sheet that --sheet names, or the only one that holds an array."""
     try:
         with warnings.catch_warnings():
             # openpyxl warns of styles and extensions that it drops; only values matter here.
             warnings.simplefilter("ignore")
-            tables = _tables(source, data)
+            sheets = (_xlsx_sheets if kind == "xlsx" else _other_sheets)(source, data)
+            tables = {title: _table(source, title, rows) for title, rows in sheets if rows}
     except InvalidInputError:
         raise
-    except Exception as error:  # openpyxl lets through whatever its XML and zip parsers raise.
-        raise source.error("the workbook is damaged or not an xlsx file; save it again") from error
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except (
+        BaseException
+    ) as error:  # Their parsers raise anything, and Rust's panic is no Exception.
+        raise source.error(
+            f"the workbook is damaged, password-protected or no {kind} file; save it again as xlsx"
+        ) from error
     scores = {title: looks_like_array(source, table) for title, table in tables.items()}
     best = [title for title, score in scores.items() if score == max(scores.values())]
     if not best:
@@ -42,34 +53,51 @@ def read_sheet(source: Source, data: bytes) -> Table:
     return tables[best[0]]
 
 
-def _tables(source: Source, data: bytes) -> dict[str, Table]:
+def _chosen(source: Source, visible: dict[str, bool]) -> list[str]:
+    """The titles of the sheets to read."""
+    if source.sheet is None:
+        return [title for title, shown in visible.items() if shown]
+    wanted = source.sheet.casefold()
+    titles = [title for title in visible if title.casefold() == wanted]
+    titles = titles or [title for number, title in enumerate(visible, 1) if str(number) == wanted]
+    if not titles:
+        raise source.error(f"there is no sheet {quoted(source.sheet)}; it has {listed(visible)}")
+    return titles
+
+
+def _xlsx_sheets(source: Source, data: bytes) -> Iterator[tuple[str, list[Row]]]:
     import openpyxl
 
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-    if source.sheet is not None:
-        wanted = source.sheet.casefold()
-        sheets = [sheet for sheet in book.worksheets if sheet.title.casefold() == wanted]
-        sheets = sheets or [s for n, s in enumerate(book.worksheets, 1) if str(n) == wanted]
-        if not sheets:
-            raise source.error(
-                f"there is no sheet {quoted(source.sheet)}; it has {listed(book.sheetnames)}"
-            )
+    titles = _chosen(source, {s.title: s.sheet_state == "visible" for s in book.worksheets})
     formulas = None
     if _has_formulas(data):
         formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
-    tables = {}
-    for sheet in sheets:
-        rows = list(_rows(source, sheet, formulas[sheet.title] if formulas else None))
-        table = Table(rows)
-        if rows and all(len(row.cells) == 1 and isinstance(row.cells[0], str) for row in rows):
-            # A CSV that was opened with the wrong delimiter sits whole in the first column.
-            lines = {row.number: "#" * row.comment + row.text.replace("\n", " ") for row in rows}
-            table = split_text(source, "\n".join(lines.get(n + 1, "") for n in range(max(lines))))
-        table.row_word = f"sheet {quoted(sheet.title)} row"
-        if rows:
-            tables[sheet.title] = table
-    return tables
+    for title in titles:
+        lines = _xlsx_lines(book[title], formulas[title] if formulas else None)
+        yield title, list(_rows(source, lines))
+
+
+def _other_sheets(source: Source, data: bytes) -> Iterator[tuple[str, list[Row]]]:
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    visible = {s.name: s.visible == SheetVisibleEnum.Visible for s in book.sheets_metadata}
+    for title in _chosen(source, visible):
+        sheet = book.get_sheet_by_name(title)
+        _check_size(source, sheet.total_height * sheet.total_width)
+        lines = (list(map(_cell, line)) for line in sheet.to_python(skip_empty_area=False))
+        yield title, list(_rows(source, lines))
+
+
+def _table(source: Source, title: str, rows: list[Row]) -> Table:
+    table = Table(rows)
+    if all(len(row.cells) == 1 and isinstance(row.cells[0], str) for row in rows):
+        # A CSV that was opened with the wrong delimiter sits whole in the first column.
+        lines = {row.number: "#" * row.comment + row.text.replace("\n", " ") for row in rows}
+        table = split_text(source, "\n".join(lines.get(n + 1, "") for n in range(max(lines))))
+    table.row_word = f"sheet {quoted(title)} row"
+    return table
 
 
 def _has_formulas(data: bytes) -> bool:
@@ -78,22 +106,31 @@ def _has_formulas(data: bytes) -> bool:
         return any(re.search(rb"<(?:\w+:)?f[ >]", archive.read(name)) for name in parts)
 
 
-def _rows(source: Source, sheet: Any, formulas: Any) -> Iterator[Row]:
+def _xlsx_lines(sheet: Any, formulas: Any) -> Iterator[list[Cell]]:
     # Some writers state a wrong size, which would cut the sheet short.
     sheet.reset_dimensions()
     if formulas is not None:
         formulas.reset_dimensions()
     typed = formulas.iter_rows(values_only=True) if formulas is not None else iter(())
-    filled = total = 0
-    for number, stored in enumerate(sheet.iter_rows(), 1):
+    for stored in sheet.iter_rows():
         cells = [_cell(cell.value) for cell in stored]
         for index, formula in enumerate(next(typed, ())):
             # A script's formulas have no values until a spreadsheet has saved the file.
             if formula is not None and cells[index] == "" and stored[index].data_type == "n":
                 cells[index] = str(formula)
+        yield cells
+
+
+def _check_size(source: Source, cells: int, rows: int = 0) -> None:
+    if cells > _MAX_CELLS or rows > _LAST_ROW:
+        raise source.error(f"a sheet has more than {_MAX_CELLS:,} cells, which is the limit")
+
+
+def _rows(source: Source, lines: Iterator[list[Cell]]) -> Iterator[Row]:
+    filled = total = 0
+    for number, cells in enumerate(lines, 1):
         total += len(cells)
-        if total > _MAX_CELLS or number > _LAST_ROW:
-            raise source.error(f"a sheet has more than {_MAX_CELLS:,} cells, which is the limit")
+        _check_size(source, total, number)
         while cells and cells[-1] == "":
             cells.pop()
         if not cells:

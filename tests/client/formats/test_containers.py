@@ -7,7 +7,6 @@ import struct
 import zipfile
 
 import numpy as np
-import openpyxl
 import pytest
 import scipy.io
 import scipy.sparse
@@ -15,25 +14,17 @@ from numpy.testing import assert_allclose
 
 from arraysmith.errors import InvalidInputError
 from arraysmith.formats import read_layout, source, write_layout
+from tests.client.formats.builders import (
+    DATA,
+    matlab_hdf5,
+    open_document,
+    saved,
+    workbook,
+    write_hdf5,
+)
 
 XYZ = np.array([[0, 0, 0], [0.5, 0, 0], [0, 0.5, 0], [0.5, 0.5, 0.125]])
 X, Y, Z = XYZ.T.tolist()
-
-
-def saved(save, *args, **options):
-    buffer = io.BytesIO()
-    save(buffer, *args, **options)
-    return buffer.getvalue()
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    return saved(book.save)
 
 
 TABLE = [["x", "y", "z"], *XYZ.tolist()]
@@ -58,6 +49,16 @@ FORMS = {
     "mat struct": saved(scipy.io.savemat, {"array": {"ElementPosition": XYZ.T}}),
     "xlsx": workbook(Notes=[["As built"]], Array=[["Title"], [], *([None, *r] for r in TABLE)]),
     "xlsx text": workbook(A=[[str(cell).replace(".", ",") for cell in row] for row in TABLE]),
+    "xls": (DATA / "array.xls").read_bytes(),
+    "ods": open_document(TABLE),
+    "mat 7.3": matlab_hdf5(pos=XYZ.T),
+    "hdf5": saved(write_hdf5, {"station/positions": XYZ}),
+    "xml attributes": "<array>"
+    + "".join(f'<e x="{x}" y="{y}" z="{z}"/>' for x, y, z in XYZ)
+    + "</array>",
+    "xml children": '<?xml version="1.0"?>\n<a xmlns="urn:a">'
+    + "".join(f"<e><X>{x}</X><Y>{y}</Y><Z>{z}</Z></e>" for x, y, z in XYZ)
+    + "</a>",
     "xlsx one column": workbook(A=[[";".join(map(str, row))] for row in TABLE]),
 }
 
@@ -123,9 +124,9 @@ def test_columns_option_names_and_skips_variables(read):
         (saved(np.save, np.zeros((2, 3, 4))), r"shape \(2, 3, 4\)"),
         (saved(np.savez, x=X, y=Y, z=Z[:3]), "'z' has 3 values for 4"),
         (saved(np.savez, x=np.array(X) * 1j, y=Y), "element 2: 'x'"),
-        (b"MATLAB 7.3 MAT-file".ljust(600), "'-v7'"),
+        (b"MATLAB 7.3 MAT-file".ljust(600), "damaged"),
         (saved(scipy.io.savemat, {"pos": XYZ})[:-9], "damaged"),
-        (b"\xd0\xcf\x11\xe0" + bytes(99), "save it as xlsx"),
+        (b"\xd0\xcf\x11\xe0" + bytes(99), "password-protected"),
         (workbook(A=TABLE)[:-40], "damaged"),
         (workbook(A=[*TABLE, ["=A5+1", "=B5", "=C5"]]), "sheet 'A' row 6.*formula"),
         ('{"x": [0, 1],\n "y": [0, 1,]}', "line 2: not valid JSON"),
@@ -191,3 +192,79 @@ def test_a_missing_file_and_bad_options(tmp_path):
         read_layout(tmp_path / "absent.csv")
     with pytest.raises(InvalidInputError, match="--plane is 'up'; use one of xy, yz, xz"):
         read_layout(tmp_path / "absent.csv", plane="up")
+
+
+@pytest.mark.parametrize("form", ["text", "v6", "v7"])
+def test_what_octave_saves(form):
+    layout = read_layout(DATA / f"octave_{form}.mat")
+    assert layout.positions_wl.tolist() == [[0, 0, 0], [0.5, 0, 0], [1, 0.5, 0], [1.5, 0.5, 0]]
+    assert_allclose(layout.weights, [1, 1j, -1, 0], atol=1e-15)
+    assert (layout.names, layout.frequency_hz) == (("a", "b", "c", "d"), 1e9)
+    assert layout.subarray.tolist() == [0, 1, 0, 1]
+
+
+def test_octave_text_that_is_cut_short_names_the_variable(read):
+    text = (DATA / "octave_text.mat").read_text(encoding="utf-8")
+    with pytest.raises(InvalidInputError, match="Octave variable 'y' is damaged"):
+        read(text[: text.index(" 0.5\n 0.5")])
+
+
+def test_a_matlab_73_struct(read):
+    array = {
+        "pos": XYZ.T * (np.arange(3) < 2)[:, None],
+        "units": "mm",
+        "taper": np.array([1, 1j, -1, 0.5]),
+        "names": ["a", "bé", "c", "d"],
+        "SubarraySelection": scipy.sparse.csc_array([[1.0, 0, 1, 0], [0, 1, 0, 0]]),
+    }
+    layout = read(matlab_hdf5(array=array, fc=3e11))
+    assert_allclose(layout.positions_m * 1000, XYZ * (1, 1, 0))
+    assert_allclose(layout.weights, array["taper"], atol=1e-15)
+    assert (layout.names, layout.frequency_hz) == (("a", "bé", "c", "d"), 3e11)
+    assert layout.subarray.tolist() == [0, 1, 0, -1]
+
+
+def test_overlapped_subarrays_repeat_their_shared_elements(read):
+    variables = {"x": [0, 0.5, 1], "taper": [1, 2, 3], "SubarraySelection": [[1, 1, 0], [0, 1, 1]]}
+    layout = read(saved(scipy.io.savemat, variables), units="wl")
+    assert layout.positions[:, 0].tolist() == [0, 0.5, 1, 0.5]
+    assert (layout.amplitude.tolist(), layout.subarray.tolist()) == ([1, 2, 3, 2], [0, 0, 1, 1])
+
+
+@pytest.mark.parametrize("names", [("a.1", "b 2", "c", "d"), ("7", "3", "10", "4"), tuple("NESW")])
+@pytest.mark.parametrize(
+    "entry",
+    [list, lambda p: dict(zip("xyz", p, strict=True)), lambda p: {"position": p, "cable": 3}],
+)
+@pytest.mark.parametrize(
+    "wrap", [lambda a: {"units": "mm"} | a, lambda a: {"unit": "mm", "antennas": a}]
+)
+def test_json_keyed_by_element_name(read, names, entry, wrap):
+    layout = read(json.dumps(wrap(dict(zip(names, map(entry, XYZ.tolist()), strict=True)))))
+    assert_allclose(layout.positions_m * 1000, XYZ)
+    assert layout.names == names
+
+
+def test_a_faulty_keyed_element_is_not_left_out(read):
+    with pytest.raises(InvalidInputError, match="element 3: 'y' is empty"):
+        read('{"a": [0, 0], "b": [1, 0], "c": [2, null], "d": [3, 0]}', units="wl")
+
+
+@pytest.mark.parametrize("weights", [["1+0j", "0.6-0.8i"], [[1, 0], [0.6, -0.8]]])
+def test_complex_weights_in_json(read, weights):
+    layout = read(json.dumps({"x_wl": [0, 0.5], "weights": weights}))
+    assert_allclose(layout.weights, [1, 0.6 - 0.8j])
+
+
+def test_acoulars_microphones_are_in_metres(read):
+    text = '<?xml version="1.0" encoding="ISO-8859-1"?><MicArray name="rig">\n'
+    text += '<pos Name="Süd" x="\t-0.05\t" y=" 0" z="0"/><pos Name="2" x="0.05" y="0" z="0"/>'
+    layout = read(f"{text}</MicArray>".encode("latin-1"), frequency_hz=1715, wave_speed_m_s=343)
+    assert_allclose(layout.positions_wl[:, 0], [-0.25, 0.25])
+    assert (layout.names, layout.warnings) == (("Süd", "2"), ())
+    assert (
+        "--wave-speed"
+        in read(f"{text}</MicArray>".encode("latin-1"), frequency_hz=1715).warnings[0]
+    )
+    with pytest.raises(InvalidInputError, match="line 2: not valid XML"):
+        read(text)

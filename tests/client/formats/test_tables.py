@@ -144,7 +144,15 @@ def test_options_settle_ambiguous_numbers(read):
 
 @pytest.mark.parametrize(
     ("name", "encoding", "option"),
-    [("Größe", "cp1252", None), ("天线", "gbk", None), ("Юг", "cp1251", "cp1251")],
+    [
+        ("Größe", "cp1252", None),
+        ("5 µm ±1°", "cp1252", None),
+        ("天线", "gbk", None),
+        ("东北角天线单元", "gbk", None),
+        ("Антенна север", "cp1251", None),
+        ("アンテナ素子", "cp932", None),
+        ("Юг", "cp1251", "cp1251"),
+    ],
 )
 def test_names_survive_legacy_encodings(read, name, encoding, option):
     layout = read(f"name,x_wl,y_wl\n{name},0,0\n".encode(encoding), encoding=option)

@@ -17,6 +17,7 @@ from arraysmith.errors import InvalidInputError
 from arraysmith.formats import read_layout, structured, write_layout
 from arraysmith.layout import Layout
 from arraysmith.results import PatternCuts, PatternGrid, Progress, Sweep, SweepPoint
+from tests.client.formats.builders import saved
 from tests.client.formats.records import metrics
 
 U, V = np.meshgrid(np.linspace(-0.6, 0.6, 13), np.linspace(-0.6, 0.6, 13))
@@ -219,7 +220,52 @@ def test_importing_and_checking_paths_loads_nothing_heavy(tmp_path):
     script = (
         "import sys; from arraysmith import formats, plots, report\n"
         "plots.check_figure_path('a.png'); formats.check_writable('a.xlsx')\n"
-        "print({'matplotlib', 'openpyxl', 'scipy', 'numba'} & set(sys.modules))"
+        "heavy = 'matplotlib openpyxl scipy numba h5py chardet python_calamine'\n"
+        "print(set(heavy.split()) & set(sys.modules))"
     )
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
     assert printed.strip() == "set()"
+
+
+def test_stk_version_1_has_no_line_for_the_unit(tmp_path):
+    write_layout(Layout([[0, 0], [0.5, 1]], unit="wl"), tmp_path / "a.txt", format="stk1")
+    assert (tmp_path / "a.txt").read_text() == "AsciiDataElementPattern v1\n0 0\n0.5 1\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("antenna.cst", b"DE\x03\x04\x14\x00\x00\x00Model/3D"),
+        ("antenna.CST", b"CST MICROWAVE STUDIO project\nVersion 2012\n"),
+        ("antenna.hfss", b"$begin 'AnsoftProject'\n" + b"\tName='a'\n\tAt(1, 2)\n" * 9),
+        ("antenna.aedt", b"$begin 'AnsoftProject'\n$end 'AnsoftProject'\n"),
+        ("antenna.stk", b"stk.v.12.0\nBEGIN Scenario\nEND Scenario\n"),
+        ("antenna.s2p", b"# GHz S RI R 50\n1 0 0 1 0 1 0 0 0\n2 0 0 1 0 1 0 0 0\n"),
+        ("antenna.s1p", b"# GHz S RI R 50\n1.5 0.1 0.2\n2.5 0.3 0.1\n"),
+        ("workspace.mat", saved(scipy.io.savemat, {"pos": np.ones((3, 9)), "runs": np.eye(4)})),
+        ("result.mat", saved(scipy.io.savemat, {"gains": np.ones((3, 9))})),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_solvers_own_file_is_never_replaced(design, tmp_path, name, content):
+    path = tmp_path / name
+    path.write_bytes(content)
+    for attempt in (
+        lambda: formats.check_path(path),
+        lambda: formats.check_writable(path, format="cst", frequency_hz=1e9),
+        lambda: write_layout(design, path, format="cst"),
+    ):
+        with pytest.raises(InvalidInputError, match="would replace"):
+            attempt()
+    assert path.read_bytes() == content
+
+
+@pytest.mark.parametrize("format", ["cst", "hfss", "feko", "stk", "mat"])
+def test_an_array_table_is_replaced(design, tmp_path, format):
+    path = tmp_path / f"a.{format}"
+    path.touch()
+    counted = Layout(np.column_stack([np.arange(6), np.arange(6) % 2]), unit="m", frequency_hz=1e8)
+    for layout in (design, Layout([0, 0.5], unit="wl", frequency_hz=1e9), counted, design):
+        before = path.read_bytes()
+        write_layout(layout, path)
+        assert path.read_bytes() != before
