@@ -36,6 +36,16 @@ def test_any_workers_give_the_plain_run_and_steps_past_the_end_may_fail(
     assert states(evolve(job, workers, last)) == states(run(job.build(), seed, last))
 
 
+def test_islands_that_grow_too_large_to_run_ahead_give_the_plain_run_too():
+    class Swelling(Walk):
+        def step(self, island, generation):
+            super().step(island, generation)
+            island.state["table"] = np.zeros(2**20 if generation % 15 > 11 else 1)
+
+    job = Job(Guessing(), Swelling, Walk.Parameters(3), 1)
+    assert states(evolve(job, 2, 60)) == states(run(job.build(), 1, 60))
+
+
 def test_an_island_goes_on_while_another_is_slow():
     steps, slow_from = [], 20
 

@@ -1,5 +1,6 @@
 """One go at a session: from its stored spec and checkpoint to its end, or until it is put by."""
 
+import gc
 import logging
 import threading
 from collections.abc import Callable, Iterator
@@ -82,7 +83,8 @@ class Attempt:
             log.exception("session failed", extra={"session": self._id})
             error = f"{type(failure).__name__}: {str(failure)[:300]}; see the server's log"
             retry = Retry.NEVER
-        # Only here has the traceback let go of the search's memory.
+        # The traceback has held the search's memory until here.
+        gc.collect()
         return self._fail(error, retry)
 
     def _load(self) -> None:

@@ -9,6 +9,7 @@ import copy
 import queue
 from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -53,7 +54,7 @@ class Generations:
             _Strand(index, islands[index] if islands else None)
             for index in range(search.island_count)
         ]
-        self._ended: queue.SimpleQueue[tuple[_Strand, Work[list[Island]]]] = queue.SimpleQueue()
+        self._ended: queue.SimpleQueue[tuple[int, Future[list[Island]]]] = queue.SimpleQueue()
 
     def keep_busy(self) -> None:
         # Last first: those are the costliest, and would keep the other workers waiting.
@@ -67,16 +68,17 @@ class Generations:
             if must_stop():
                 return None
             try:
-                strand, work = self._ended.get(timeout=POLL_S)
+                index, future = self._ended.get(timeout=POLL_S)
             except queue.Empty:
                 continue
-            if work is not strand.work:
+            strand = self._strands[index]
+            if not (strand.work and strand.work.future is future):
                 continue
-            if strand.ahead and work.future.exception():
+            if strand.ahead and future.exception():
                 # That step may never be wanted; if it is, it will fail again.
                 strand.work, strand.lead, strand.quiet_exchanges = None, 0, 0
                 continue
-            strand.ahead.extend(work.future.result())
+            strand.ahead.extend(future.result())
             strand.work = None
             self._feed(strand)
         return self._exchange()
@@ -89,30 +91,38 @@ class Generations:
         wanted = self._numbers[len(strand.ahead) : strand.lead + 1]
         if wanted and not strand.work:
             latest = strand.ahead[-1] if strand.ahead else strand.settled
-            work = strand.work = self._submit(strand.index, latest, wanted)
-            # Not `self`, which the work would then keep alive with the search's tables.
-            ended = self._ended
-            work.future.add_done_callback(lambda _: ended.put((strand, work)))
+            strand.work = self._submit(strand.index, latest, wanted)
+            # Naming the strand or `self` would make a cycle, which keeps islands until it is collected.
+            ended, index = self._ended, strand.index
+            strand.work.future.add_done_callback(lambda future: ended.put((index, future)))
 
     def _exchange(self) -> list[Island]:
         stepped = [strand.ahead.popleft() for strand in self._strands]
-        # On copies, as steps under way may be reading the originals.
-        islands = [copy.deepcopy(island, {id(island.best): island.best}) for island in stepped]
+        most_leads = [_most_lead(island) for island in stepped]
+        # On copies, as steps under way may be reading the originals; large islands have none.
+        islands = [
+            copy.deepcopy(island, {id(island.best): island.best}) if most or strand.work else island
+            for strand, island, most in zip(self._strands, stepped, most_leads, strict=True)
+        ]
         self._search.exchange(islands, self._numbers[0])
         self._numbers = self._numbers[1:]
-        for strand, before, after in zip(self._strands, stepped, islands, strict=True):
+        for strand, before, after, most in zip(
+            self._strands, stepped, islands, most_leads, strict=True
+        ):
             strand.settled = after
-            if is_same(before, after):
+            if before is not after and is_same(before, after):
                 strand.quiet_exchanges += 1
             else:
                 strand.quiet_exchanges = 0
                 strand.drop_steps()
-            size_bytes = 1 + sum(np.asarray(value).nbytes for value in after.state.values())
             # The longer the quiet has lasted, the less likely a step ahead is to be wasted.
-            strand.lead = min(
-                strand.quiet_exchanges // 2, MOST_LEAD, _MOST_LEAD_BYTES // size_bytes
-            )
+            strand.lead = min(strand.quiet_exchanges // 2, most)
         return islands
+
+
+def _most_lead(island: Island) -> int:
+    size_bytes = 1 + sum(np.asarray(value).nbytes for value in island.state.values())
+    return min(MOST_LEAD, _MOST_LEAD_BYTES // size_bytes)
 
 
 def is_same(one: Island, other: Island) -> bool:
