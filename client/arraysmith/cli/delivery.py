@@ -6,12 +6,14 @@ from typing import Any
 
 import click
 
+from arraysmith._tasks import TASKS
 from arraysmith.cli import display, progress, signals, summary
 from arraysmith.cli.exits import Exit
 from arraysmith.cli.inputs import ServerChoice, Source, keywords
-from arraysmith.cli.outputs import Outputs, Views
+from arraysmith.cli.outputs import Outputs
 from arraysmith.cli.points import PointChoice
 from arraysmith.cli.repeat import Repeat
+from arraysmith.cli.views import Views
 from arraysmith.client import Client
 from arraysmith.errors import InvalidInputError
 from arraysmith.results import Progress, Result
@@ -20,6 +22,7 @@ from arraysmith.results import Progress, Result
 def search(flags: dict[str, Any]) -> Exit:
     """The body of every command that starts a session; the client has a method of its name."""
     command = str(click.get_current_context().command.name)
+    (task,) = (name for name, each in TASKS.items() if each.call == command)
     server, outputs, choice = ServerChoice(flags), Outputs.take(flags), PointChoice.take(flags)
     as_json, detach = flags.pop("as_json"), flags.pop("detach")
     source = Source.take(flags)
@@ -31,7 +34,15 @@ def search(flags: dict[str, Any]) -> Exit:
                 "--detach writes no files; give those flags to `arraysmith sessions fetch`"
             )
     partitioned = command == "partition" or source.is_partitioned(options)
-    outputs.check(source.text, options.get("frequency_hz"), searched=True, partitioned=partitioned)
+    outputs.check(
+        source.text,
+        options.get("frequency_hz"),
+        searched=True,
+        partitioned=partitioned,
+        task=task,
+        options=options,
+    )
+    source.refuse_overwriting(outputs.paths)
     choice.check(options, outputs, source.text)
     with server.connect() as client:
         session = getattr(client, command)(source.array, **options)

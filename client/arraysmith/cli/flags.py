@@ -8,6 +8,17 @@ import click
 from arraysmith.cli import values
 
 Decorator = Callable[[Any], Any]
+# The flags, besides the array, that may name a file to read.
+FILE_KEYWORDS = (
+    "subarray_weights",
+    "mask",
+    "element",
+    "coupling",
+    "embedded",
+    "failed",
+    "pinned_on",
+    "pinned_off",
+)
 
 
 class Flag(click.Option):
@@ -271,8 +282,8 @@ _picture_flags = group(
     "Output",
     (
         "--plot",
-        "An overview as PNG, SVG or PDF; or just the layout, subarrays, pattern, cuts or convergence, as in "
-        "cuts=cuts.png. Repeatable.",
+        "An overview as PNG, SVG or PDF; or, as in cuts=cuts.png, just the layout, weights, subarrays, "
+        "tiles, pattern, cuts, difference, scan, band, convergence, tolerance or tradeoff. Repeatable.",
         {"metavar": "[KIND=]FILE", "multiple": True},
     ),
     ("--report", "One HTML page for a design review.", FILE),

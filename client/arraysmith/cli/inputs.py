@@ -1,7 +1,9 @@
 """From parsed flags to a client, an array and the client's keyword arguments."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,8 @@ import click
 from arraysmith import _inputs
 from arraysmith._connection import Tls, read_token
 from arraysmith.cli import display
+from arraysmith.cli.flags import FILE_KEYWORDS
+from arraysmith.cli.wording import flag_of
 from arraysmith.client import Client
 from arraysmith.errors import InvalidInputError
 from arraysmith.layout import Layout
@@ -75,6 +79,8 @@ class Source:
     text: str
     reading: dict[str, str]
     array: str | Layout
+    # The other files that the command reads, each after its keyword.
+    files: tuple[tuple[str, str], ...]
 
     @classmethod
     def take(cls, flags: dict[str, Any]) -> "Source":
@@ -92,7 +98,20 @@ class Source:
             # At once: a wrong unit may well make the server refuse the array.
             display.notes(array.notes)
             display.warnings(array.warnings)
-        return cls(text, reading, array)
+        files = [
+            (name, value)
+            for name in FILE_KEYWORDS
+            for value in (flags[name] if isinstance(flags.get(name), tuple) else [flags.get(name)])
+            if isinstance(value, str) and os.path.isfile(value)  # noqa: PTH113
+        ]
+        return cls(text, reading, array, tuple(files))
+
+    def refuse_overwriting(self, paths: Sequence[str]) -> None:
+        for (name, file), path in product(self.files, paths):
+            if os.path.realpath(path) == os.path.realpath(file):
+                raise InvalidInputError(
+                    f"{path} is read for {flag_of(name)}; write to another file"
+                )
 
     def is_partitioned(self, options: dict[str, Any]) -> bool:
         return "tiles" in options or getattr(self.array, "subarray", None) is not None

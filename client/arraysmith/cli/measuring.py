@@ -25,14 +25,23 @@ def evaluate(**flags: Any) -> Exit:
     """
     from arraysmith.cli import display, tables
     from arraysmith.cli.inputs import ServerChoice, Source, keywords
-    from arraysmith.cli.outputs import Outputs, Views
+    from arraysmith.cli.outputs import Outputs
     from arraysmith.cli.repeat import Repeat
+    from arraysmith.cli.views import Views
 
     server, as_json = ServerChoice(flags), flags.pop("as_json")
     outputs, source = Outputs.take(flags), Source.take(flags)
     options = keywords(flags, source.array)
     partitioned = source.is_partitioned(options)
-    outputs.check(source.text, options.get("frequency_hz"), searched=False, partitioned=partitioned)
+    outputs.check(
+        source.text,
+        options.get("frequency_hz"),
+        searched=False,
+        partitioned=partitioned,
+        task="evaluate",
+        options=options,
+    )
+    source.refuse_overwriting(outputs.paths)
     with server.connect() as client:
         found = client.evaluate(source.array, **options)
         display.notes(found.notes)
@@ -115,7 +124,9 @@ def sweep(
         formats.check_data_path(out)
     if plot:
         plots.check_figure_path(plot)
-    refuse_overwriting([path for path in (out, plot) if path], source.text)
+    paths = [path for path in (out, plot) if path]
+    refuse_overwriting(paths, source.text)
+    source.refuse_overwriting(paths)
     with server.connect() as client:
         found = client.sweep(source.array, ratios.tolist(), **options)
     display.notes(found.notes)

@@ -7,8 +7,9 @@ from typing import Any
 
 from arraysmith import _tasks, formats
 from arraysmith.cli import display
-from arraysmith.cli.outputs import Outputs, Views, refuse_overwriting
+from arraysmith.cli.outputs import Outputs, refuse_overwriting
 from arraysmith.cli.repeat import Repeat
+from arraysmith.cli.views import Views
 from arraysmith.client import Client
 from arraysmith.errors import InvalidInputError
 from arraysmith.results import Result

@@ -8,21 +8,11 @@ from typing import Any
 
 import click
 
+from arraysmith.cli.flags import FILE_KEYWORDS
 from arraysmith.errors import InvalidInputError
 
 # Any of these on the command line takes the place of whichever a file has.
 _BEAMS = {"steer", "steer-az-el", "scan", "scan-az-el"}
-_INPUT_FILES = (
-    "array",
-    "subarray-weights",
-    "mask",
-    "element",
-    "coupling",
-    "embedded",
-    "failed",
-    "pin-on",
-    "pin-off",
-)
 # A file from someone else must not be able to send a token elsewhere or overwrite other files.
 _COMMAND_LINE_ONLY = ("Server", "Output")
 
@@ -57,10 +47,12 @@ def run(context: click.Context, words: tuple[str, ...]) -> Any:
         raise InvalidInputError(
             f'{file}: the array is missing; add a line such as array = "rings:10"'
         )
+    command = root.command.commands[name]
+    files = {"array"} | {flag.opts[0][2:] for flag in command.params if flag.name in FILE_KEYWORDS}
     for key, value in problem.items():
-        if key.replace("_", "-") in _INPUT_FILES:
+        if key.replace("_", "-") in files:
             problem[key] = _beside(file, key, value)
-    command, array = root.command.commands[name], problem.pop("array")
+    array = problem.pop("array")
     given = {word[2:].partition("=")[0] for word in options if word.startswith("--")}
     given |= _BEAMS if given & _BEAMS else set()
     # Parameters are replaced one by one, as the last of a name wins.

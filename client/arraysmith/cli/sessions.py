@@ -140,8 +140,10 @@ def fetch(session_id: str, wait: bool, as_json: bool, **flags: Any) -> Exit:
         result.design.frequency_hz,
         searched=True,
         partitioned=result.design.subarray is not None,
+        task=result.task,
+        options=result.settings,
     )
-    if not result.points and (choice != PointChoice() or getattr(outputs, "table_out", None)):
+    if not result.points and (choice != PointChoice() or outputs.table_out):
         raise InvalidInputError(
             f"--point, --out-each and --table-out are for a trade-off, and this session is {result.task}"
         )
