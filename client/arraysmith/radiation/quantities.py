@@ -87,6 +87,8 @@ def parse_quantity(heading: str) -> Quantity | None:
     units = [word for word in words if word in ("db", "linear", "deg", "rad", *FREQUENCY_UNITS)]
     unit = "db" if "db" in units else next(iter(units), unit)
     named = {word for word in words if word and word not in units}
+    if {"angle", "magnitude"} <= named:
+        named.add("phase")
     if len(named) > 1 and named & {"theta", "phi", "azimuth", "elevation"}:
         named.discard("angle")
     if len(named) == 1 and named <= set(AXES) and unit != "db" and not settings:

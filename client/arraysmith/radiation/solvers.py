@@ -25,6 +25,8 @@ from arraysmith.units import parse_frequency_hz
 Reader = Callable[[Source, str], list[Samples]]
 
 _FREE_SPACE_OHMS = 376.730313
+# A far field has no radial part, bar rounding.
+_RADIAL_SHARE = 1e-3
 _FIELDS = "the real and imaginary parts of E-theta and E-phi"
 _FEKO_COLUMNS = ("theta", "phi", "re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)")
 _STATED_FREQUENCY = re.compile(r"(\d+\.?\d*(?:e[-+]?\d+)?\s*[kmgt]?hz)\b", re.IGNORECASE)
@@ -165,6 +167,8 @@ def read_cut(source: Source, text: str) -> list[Samples]:
                 -1,
             )
         rows = lines.rows(lines.count(count, "V_NUM"), 2 * int(parts), "a cut's field components")
+        if np.abs(rows[:, 4:]).max(initial=0) > _RADIAL_SHARE * np.abs(rows).max():
+            source.note("it has a radial component, as a near field does; that is left out")
         swept, held = start + step * np.arange(len(rows)), np.full(len(rows), fixed)
         theta_deg, phi_deg = (swept, held) if kind == 1 else (held, swept)
         field = _ticra_field(complex_pairs(rows)[:2], int(basis), phi_deg)

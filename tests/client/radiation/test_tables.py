@@ -42,6 +42,7 @@ SAME_GAIN = {
     "titled": "Patch A\nFrequency: 9.5 GHz\n\n" + GAIN,
     "savetxt": table("# theta phi gain_dBi", gain, separator=" "),
     "german": GAIN.replace(",", ";").replace(".", ","),
+    "empty column": table("theta,phi,gain_db,remarks", gain),
     "units row": table("Theta,Phi,Gain\ndeg,deg,dBi", gain),
     "greek": table("θ (°)\tφ (°)\tDirectivity (dBi)", gain, separator="\t").encode("utf-16"),
     "phi first": table(
@@ -120,6 +121,19 @@ def test_a_workbook_with_realised_gain_at_two_frequencies(tmp_path):
     found = read_element(tmp_path / "a.xlsx")
     assert (found.frequency_hz, found.is_gain) == ((9e9, 10e9), True)
     assert found.values[:, 0, 0, 1, 7] == pytest.approx([0.1, 1])
+
+
+def test_realised_gain_sets_the_scale_of_fields_in_volts(saved):
+    content = table(f"{FIELDS},realized_gain_db", lambda t, p: [*fields(t, p), gain_db(t, p) - 20])
+    found = read_element(saved("a.csv", content))
+    assert found.is_gain
+    assert found.values[0, 0] == pytest.approx(on_grid(found) / 10, abs=1e-5)
+
+
+@pytest.mark.parametrize("head", ["theta,phi,mag_db,angle", "theta,phi,E (dB),angle(E)"])
+def test_a_third_angle_is_the_phase(saved, head):
+    found = read_element(saved("a.csv", table(head, lambda t, p: [0 * t, t])))
+    assert np.angle(found.values[0, 0, 0, :-1, 0], deg=True) == pytest.approx(THETA[:-1], abs=1e-4)
 
 
 def test_uneven_steps_are_interpolated(saved):
