@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test test-installs lint api install
+.PHONY: demo test test-installs lint api install record-release
 
 demo: $(READY)
 	$(BIN)/arraysmith thin rings:10 --active 190 --max-hpbw 6.36 --main-lobe 17 --out design.csv
@@ -28,6 +28,9 @@ api: $(READY)
 	$(BIN)/python scripts/generate_api.py
 
 install: $(READY)
+
+record-release: $(READY)
+	$(BIN)/python -m scripts.release
 
 $(READY): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Arraysmith needs Python 3.11 or later; name one with PYTHON=...")'
