@@ -168,7 +168,7 @@ def _executor(settings: Settings) -> Executor:
     _require("distributed", "--dask", "dask")
     from arraysmith_server.sessions.dask_execution import DaskExecutor
 
-    return DaskExecutor(settings.dask)
+    return DaskExecutor(settings.dask, settings.limits.max_stored_data_mb * 2**20)
 
 
 async def _monitor(
