@@ -14,10 +14,7 @@ from arraysmith.cli.views import PLOTS, Views
 from arraysmith.errors import ArraysmithError, InvalidInputError, LimitExceededError
 from arraysmith.layout import Layout
 
-__all__ = ["Outputs", "Views", "refuse_overwriting"]
-
 _T = TypeVar("_T")
-_SOLVER_FILES = ("element", "coupling", "embedded")
 
 
 @dataclass(frozen=True)
@@ -95,8 +92,6 @@ class Outputs:
         for path in filter(None, (self.report, self.save_problem)):
             formats.check_path(path)
         refuse_overwriting(self.paths, source)
-        for name in _SOLVER_FILES:
-            _refuse_overwriting_input(self.paths, name, (options or {}).get(name))
 
     def write(self, views: Views, repeat: Repeat) -> None:
         """The design first: it is what must not be lost."""
@@ -190,13 +185,6 @@ def _unless_refused(kind: str, fetch: Callable[[], _T]) -> _T | None:
     except (InvalidInputError, LimitExceededError) as error:
         display.notes([f"The report has no plot over the {kind}: {error}"])
         return None
-
-
-def _refuse_overwriting_input(paths: Sequence[str], name: str, given: object) -> None:
-    if isinstance(given, str | os.PathLike):
-        for path in paths:
-            if os.path.realpath(path) == os.path.realpath(given):
-                raise InvalidInputError(f"{path} is read for --{name}; write to another file")
 
 
 def refuse_overwriting(paths: Sequence[str], source: str | None) -> None:

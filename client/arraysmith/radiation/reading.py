@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from arraysmith.formats.delimited import split_text
 from arraysmith.formats.output import PathLike
+from arraysmith.formats.reading import load_table
 from arraysmith.formats.source import Source
-from arraysmith.formats.workbook import read_sheet
 from arraysmith.radiation.archive import is_archive, read_archive
 from arraysmith.radiation.data import FarFields, check_size, single_precision
 from arraysmith.radiation.grid import EvenGrid
@@ -19,7 +19,7 @@ from arraysmith.radiation.ports import port_files
 from arraysmith.radiation.samples import Samples
 from arraysmith.radiation.solvers import find_reader
 from arraysmith.radiation.tables import read_table
-from arraysmith.radiation.text import CUT_OFF, read_bytes, read_text
+from arraysmith.radiation.text import CUT_OFF, read_text
 from arraysmith.units import format_frequency
 
 _KINDS = "an .ffd, .ffs, .ffe, .cut or .npz file, or a table"
@@ -113,13 +113,11 @@ def _read_port(source: Source) -> _Port:
         values, last_theta_deg, frequency_hz, is_gain = read_archive(source, one_port=True)
         scales: list[float | None] = [1.0 if is_gain else None] * len(values)
         return _Port(values[:, 0], last_theta_deg, frequency_hz, scales)
-    data = read_bytes(source)
     # What overflows is refused as infinite once it is on the grid.
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        if source.name.casefold().endswith((".xlsx", ".xlsm")):
-            return _on_even_grid(source, read_table(source, read_sheet(source, data)))
-        text = read_text(source, data, _KINDS)
-        del data
+        if source.name.casefold().endswith((".xlsx", ".xlsm", ".xls", ".ods")):
+            return _on_even_grid(source, read_table(source, load_table(source)))
+        text = read_text(source, _KINDS)
         reader = find_reader(source, text)
         blocks = reader(source, text) if reader else read_table(source, split_text(source, text))
         return _on_even_grid(source, blocks)

@@ -32,7 +32,7 @@ def opened(source: Source) -> Iterator[BinaryIO]:
         raise InvalidInputError(f"cannot read {source.name}: {reason}") from error
 
 
-def read_bytes(source: Source) -> bytes:
+def _read_bytes(source: Source) -> bytes:
     with opened(source) as file:
         oversize = Path(file.name).stat().st_size > MAX_TEXT_BYTES
         # A pipe has no size.
@@ -47,8 +47,9 @@ def read_bytes(source: Source) -> bytes:
     return data
 
 
-def read_text(source: Source, data: bytes, expected: str) -> str:
+def read_text(source: Source, expected: str) -> str:
     """`expected` names the kinds of file that would do."""
+    data = _read_bytes(source)
     try:
         # Only numbers and ASCII words matter here, so a note on the code page would be noise.
         text = decode(Source(source.name), data)

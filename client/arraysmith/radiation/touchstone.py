@@ -12,7 +12,7 @@ from arraysmith.errors import ArraysmithError
 from arraysmith.formats.output import PathLike
 from arraysmith.formats.source import Source, quoted
 from arraysmith.radiation.data import SMatrix
-from arraysmith.radiation.text import CUT_OFF, read_bytes, read_text
+from arraysmith.radiation.text import CUT_OFF, read_text
 
 _KIND = "a Touchstone file (.sNp or .ts)"
 _DATA_LINE = re.compile(r"^[^\S\n]*([^\s!#\[][^!\n]*)", re.MULTILINE)
@@ -24,7 +24,7 @@ _OPTIONS = {"ghz": "[kmg]?hz", "s": "[syzgh]", "ma": "ma|db|ri", "r 50": r"r(?: 
 def read_coupling(path: PathLike) -> SMatrix:
     """Read an array's S-matrix from a Touchstone file of version 1 or 2. Port n is element n."""
     source = Source(os.fspath(path))
-    text = _with_plain_options(source, read_text(source, read_bytes(source), _KIND))
+    text = _with_plain_options(source, read_text(source, _KIND))
     ports = _count_ports(source, text)
     _check_numbers(source, text, ports)
     try:
