@@ -151,6 +151,12 @@ def _outline(axes: Axes, design: Layout) -> None:
         rasterized=len(design) > _MOST_AS_SHAPES,
     )
     axes.add_collection(lines, autolim=False)
+    if len(segments):
+        # Rows that are far apart have cells that reach past the frame.
+        low, high = segments.min(axis=(0, 1)), segments.max(axis=(0, 1))
+        low, high = low - 0.01 * (high - low), high + 0.01 * (high - low)
+        axes.set_xlim(min(low[0], axes.get_xlim()[0]), max(high[0], axes.get_xlim()[1]))
+        axes.set_ylim(min(low[1], axes.get_ylim()[0]), max(high[1], axes.get_ylim()[1]))
 
 
 def draw_subarrays(axes: Axes, design: Layout, subarrays: Sequence[Subarray]) -> None:

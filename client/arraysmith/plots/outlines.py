@@ -46,9 +46,11 @@ def _triangulate(points: Points) -> Triangulation:
 
 def _places_around(xy: Points) -> Points:
     """Where the lattice would go on beyond the outline and into holes; they close the outer cells."""
-    pairs = xy[_triangulate(xy).edges]
+    mesh = _triangulate(xy)
+    pairs = xy[mesh.edges]
     lengths = np.linalg.norm(pairs[:, 0] - pairs[:, 1], axis=1)
-    pairs = pairs[lengths <= 1.05 * np.percentile(lengths, 75)]
+    usual_length = 1.05 * np.percentile(lengths, 75)
+    pairs = pairs[lengths <= usual_length]
     steps = pairs[:, 0] - pairs[:, 1]
     places = [pairs[:, 0] + steps, pairs[:, 1] - steps]
     # An element at a tip has no neighbour behind it to be mirrored, so all take the usual steps.
@@ -58,7 +60,10 @@ def _places_around(xy: Points) -> Points:
     bins = np.floor(candidates / _BIN_SPACINGS + 0.5) @ [1, 1j]
     around = np.add.outer([-1, 0, 1], [-1j, 0, 1j]).ravel()
     taken = (np.floor(xy / _BIN_SPACINGS + 0.5) @ [1, 1j])[:, None] + around
-    free = ~np.isin(bins, taken)
+    # Where elements lie unevenly, the room inside a small triangle of them is no hole.
+    corners = xy[mesh.triangles]
+    mesh.set_mask(np.linalg.norm(_circumcentres(corners) - corners[:, 0], axis=1) > usual_length)
+    free = ~np.isin(bins, taken) & (mesh.get_trifinder()(*candidates.T) < 0)
     return candidates[free][np.unique(bins[free], return_index=True)[1]]
 
 
