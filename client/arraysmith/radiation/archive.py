@@ -23,7 +23,7 @@ _LAYOUT = "[port, theta, phi], or [frequency, port, theta, phi] beside frequency
 _MAX_AXIS_POINTS = 36_001
 # A sphere in steps of 0.1 degrees. Planning the grid takes memory in proportion.
 _MAX_DIRECTIONS = 1801 * 3601
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, NotImplementedError, RuntimeError)
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, OSError, RuntimeError)
 
 
 def is_archive(source: Source) -> bool:
@@ -34,13 +34,14 @@ def read_archive(
     source: Source, *, one_port: bool
 ) -> tuple[NDArray[np.complex64], float, tuple[float, ...], bool]:
     """The values on an even grid, its last theta, the frequencies, and whether it is gain."""
-    try:
-        with opened(source) as file, zipfile.ZipFile(file) as archive:
-            return _read(source, archive, one_port)
-    except InvalidInputError:
-        raise
-    except _DAMAGE as error:
-        raise source.error(f"it is not a whole .npz: it is damaged, or {CUT_OFF}") from error
+    with opened(source) as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                return _read(source, archive, one_port)
+        except InvalidInputError:
+            raise
+        except _DAMAGE as error:
+            raise source.error(f"it is not a whole .npz: it is damaged, or {CUT_OFF}") from error
 
 
 def _read(

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -186,10 +186,11 @@ def _gather(
 ) -> FarFields:
     """`gain_scales` is [port, frequency]. They apply only if every port has them."""
     scales = np.array(gain_scales, dtype=float).T
+    fields = FarFields(values, first.last_theta_deg, first.frequency_hz, name=source.name)
     is_gain = bool(np.isfinite(scales).all())
     if is_gain:
         values *= np.sqrt(scales).astype(np.float32)[..., None, None, None]
-    theta = np.radians(np.linspace(0, first.last_theta_deg, values.shape[3]))
+    theta = np.radians(fields.theta_deg)
     # The first port stands for the rest: [frequency, theta].
     rings = (np.abs(values[:, 0].astype(complex)) ** 2).sum(axis=1).mean(axis=-1) * np.sin(theta)
     efficiency = np.trapezoid(rings, theta).max() / 2
@@ -202,4 +203,4 @@ def _gather(
     if rings[:, theta <= np.pi / 2].sum() < _LEAST_FRONT_SHARE * rings.sum():
         source.note("it radiates mostly towards -z, and the array faces +z; check its axes")
     notes = tuple(dict.fromkeys(source.notes))
-    return FarFields(values, first.last_theta_deg, first.frequency_hz, is_gain, source.name, notes)
+    return replace(fields, values=values, is_gain=is_gain, notes=notes)

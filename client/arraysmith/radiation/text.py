@@ -42,8 +42,6 @@ def _read_bytes(source: Source) -> bytes:
             f"it is larger than {MAX_TEXT_BYTES >> 20} MiB, the limit for text; export fewer "
             "frequencies or a coarser grid"
         )
-    if not data.strip():
-        raise source.error("the file is empty")
     return data
 
 
@@ -55,6 +53,8 @@ def read_text(source: Source, expected: str) -> str:
         text = decode(Source(source.name), data)
     except InvalidInputError:
         raise source.error(f"it is not text, or is damaged; give {expected}") from None
+    if not text or text.isspace():
+        raise source.error("the file is empty")
     _check_last_number(source, text)
     return text
 

@@ -117,6 +117,7 @@ BAD = {
     "ratio.cut": (cut().replace(" 1 1 2\n", " 7 1 2\n"), "line 2: ICOMP is 7"),
     "unnamed_frequencies.cut": (cut() * 2, "does not say which"),
     "empty.ffd": ("\n", "empty"),
+    "only_a_mark.ffd": ("".encode("utf-16"), "empty"),
     "binary.ffd": (bytes(range(256)), "not text"),
 }
 
