@@ -20,7 +20,7 @@ from arraysmith_server.sessions.work import POLL_S, Work
 from arraysmith_server.tasks.search import Island, Search
 
 # Enough short steps to outlast a trip to a cluster many times over.
-MOST_LEAD = 16
+MOST_LEAD = 32
 # Steps taken ahead are held in memory, for each island.
 _MOST_LEAD_BYTES = 4 << 20
 
@@ -89,7 +89,8 @@ class Generations:
 
     def _feed(self, strand: _Strand) -> None:
         wanted = self._numbers[len(strand.ahead) : strand.lead + 1]
-        if wanted and not strand.work:
+        # Asking for many steps at once saves trips to a cluster.
+        if wanted and not strand.work and len(strand.ahead) <= (strand.lead + 1) // 2:
             latest = strand.ahead[-1] if strand.ahead else strand.settled
             strand.work = self._submit(strand.index, latest, wanted)
             # Naming the strand or `self` would make a cycle, which keeps islands until it is collected.
@@ -113,10 +114,10 @@ class Generations:
             if before is not after and is_same(before, after):
                 strand.quiet_exchanges += 1
             else:
-                strand.quiet_exchanges = 0
+                strand.quiet_exchanges //= 2
                 strand.drop_steps()
-            # The longer the quiet has lasted, the less likely a step ahead is to be wasted.
-            strand.lead = min(strand.quiet_exchanges // 2, most)
+            # The rarer news has been of late, the less likely a step ahead is to be wasted.
+            strand.lead = min(max(0, strand.quiet_exchanges - 1), most)
         return islands
 
 
