@@ -73,9 +73,8 @@ def find_length_unit(word: str) -> str | None:
     word = word.strip().casefold()
     if word in _UNIT_OF:
         return _UNIT_OF[word]
-    match = _PART_OF_A_WAVELENGTH.fullmatch(
-        re.sub(r"[\s_*·()]|(?<=[a-z])-", "", word[:40].replace("\N{FRACTION SLASH}", "/"))
-    )
+    word = re.sub(r"\N{FRACTION SLASH}|[ _]?(?:over|by)[ _]?|_(?=[24]$)", "/", word[:40])
+    match = _PART_OF_A_WAVELENGTH.fullmatch(re.sub(r"[\s_*·()]|(?<=[a-z])-", "", word))
     if match is None:
         return None
     times = float((match["times"] or "1").replace(",", "."))

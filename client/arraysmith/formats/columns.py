@@ -150,12 +150,25 @@ def counts_up(cells: Sequence[Cell]) -> bool:
 
 def _may_number_elements(cells: Sequence[Sequence[Cell]]) -> bool:
     """Whether the first column is whole numbers, each once, that rise or stand beside fractions."""
-    first = [plain_number(cell) for cell in cells[0]]
-    numbers = [number for number in first if number is not None and number.is_integer()]
-    if len(set(numbers)) < len(first) or min(numbers) < 0:
+    numbers = _whole_numbers(cells[0])
+    if len(set(numbers)) < len(cells[0]):
         return False
+    return numbers == sorted(numbers) or _is_whole_beside_fractions(cells)
+
+
+def _whole_numbers(column: Sequence[Cell]) -> list[float]:
+    """Empty unless every cell is a whole number from 0 up."""
+    numbers = []
+    for number in map(plain_number, column):
+        if number is None or number < 0 or not number.is_integer():
+            return []
+        numbers.append(number)
+    return numbers
+
+
+def _is_whole_beside_fractions(cells: Sequence[Sequence[Cell]]) -> bool:
     others = (plain_number(cell) for column in cells[1:3] for cell in column)
-    return numbers == sorted(numbers) or any(n and not n.is_integer() for n in others)
+    return bool(_whole_numbers(cells[0])) and any(n and not n.is_integer() for n in others)
 
 
 def _headings_by_shape(
@@ -183,6 +196,11 @@ def _headings_by_shape(
     elif width == 3 and switches[2] and varied[2] and count > 3 and varied[0] and varied[1]:
         doubt = "the third is on/off or 0/1, so give --columns x,y,active or --columns x,y,z"
     elif width <= 3 and all(numeric):
+        if width == 3 and varied[0] and varied[2] and _is_whole_beside_fractions(cells):
+            source.warn(
+                "took the first column as x, though it holds only whole numbers; if they number "
+                "the elements, give --columns name,x,y, and otherwise --columns x,y,z"
+            )
         return AXES[:width]
     elif width == 5 and all(numeric) and not numbered:
         return WEIGHTED_HEADINGS

@@ -14,7 +14,7 @@ _MAX_LINES = 1_100_000  # A spreadsheet may export its empty rows, 1,048,576 in 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 # A spreadsheet's error value starts with # too, and its row must not vanish as a comment.
 _COMMENT = re.compile(r'\s*("?)(?:#(?!N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!)|[!%]|//)[#!%/]* *')
-_EMPTY = re.compile(r'[\s,;|"]*|\s*[-=+|:_*][-=+|:_*\s]{2,}')
+_EMPTY = re.compile(r'[\s,;|"]*|\s*[-=+|:_*][-=+|:_*\s]{2,}|```\w*[\s,;]*')
 _WORD = re.compile(
     r'"([^"]*)"(?!\S)|((?:#|!|//|%\s).*)|(\S+(?:\s+[(\[](?![-+.]?\d)\S[^)\]]*[)\]])?)'
 )

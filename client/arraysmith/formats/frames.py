@@ -156,7 +156,7 @@ def _from_tilted(positions: Floats, may_level: bool) -> Turn:
     normal, depth, width = _plane_of(positions)
     tilt_deg = _tilt_deg(normal)
     # Any three points lie in a plane.
-    if len(positions) <= 4 or tilt_deg < _NOTICED_TILT_DEG:
+    if len(positions) <= 3 or tilt_deg < _NOTICED_TILT_DEG:
         return Turn()
     flat = depth <= _FLATNESS * width
     if flat and tilt_deg > _UPRIGHT_TILT_DEG:

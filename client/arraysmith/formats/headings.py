@@ -19,7 +19,7 @@ _WORDS = {
     "y": "y | north northing northings nord 北",
     "z": "z | up height altitude alt elevation elev höhe 高度",
     "down": "| down",
-    "positions": "positions position pos xyz xy coordinates coords locations antpos |",
+    "positions": "positions position pos xyz xy coordinates coords locations antpos enu |",
     "active": "active isactive on ison onoff enabled enable 开关 启用 "
     "| ready state status mask used use inuse working aktiv 状态",
     "inactive": "inactive disabled | off failed dead",

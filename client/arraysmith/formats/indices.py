@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Sequence
 
-from arraysmith.formats.cells import Cell, as_text
+from arraysmith.formats.cells import Cell, as_text, parse_switch
 from arraysmith.formats.delimited import Row, Table, width
 from arraysmith.formats.headings import Heading, parse_heading
 from arraysmith.formats.output import PathLike
@@ -15,6 +15,10 @@ from arraysmith.formats.source import MAX_ELEMENTS, Source, quoted
 _NUMBER = re.compile(r"\d{1,9}(?:\.\d*(?:[eE][+-]?\d\d?)?)?")
 _RANGE = re.compile(r"(\d{1,9})(?:-|\N{EN DASH}|\.\.)(\d{1,9})")
 _INDEX_STEMS = ("index", "indices", "idx")
+_STATES = (
+    "it gives every element's state; list only the elements that are meant, or put the column in "
+    "the array's own file"
+)
 
 
 def read_indices(path: PathLike, names: Sequence[str] = ()) -> tuple[int, ...]:
@@ -28,16 +32,26 @@ def read_indices(path: PathLike, names: Sequence[str] = ()) -> tuple[int, ...]:
     known = {name: index for index, name in enumerate(names)}
     rows = [row for row in table.rows if not row.comment]
     start = next((n for n, row in enumerate(rows) if _is_entries(row, known)), len(rows))
-    heading, entries = _column(source, table, rows[:start], rows[start:], known)
+    above, rows = rows[:start], rows[start:]
+    header = _header(source, table, above, known, has_entries=bool(rows))
+    heading, place = _column(source, table, header, rows)
+    entries = [(row, word) for row in rows for word in _entries(row, place, known)]
+    if len(entries) > 2 and all(word in ("0", "1") for _, word in entries):
+        raise source.error(_STATES)
     found: set[int] = set()
-    for row, words in entries:
-        for word in words:
-            found.update(_indices(source, word, known, heading, table.place(row)))
+    for row, word in entries:
+        found.update(_indices(source, word, known, heading, table.place(row)))
     return tuple(sorted(found))
 
 
+def _entries(row: Row, place: int | None, known: dict[str, int]) -> list[str]:
+    if place is not None:
+        return _words(row.cells[place : place + 1], known)
+    return [row.text.strip()] if row.text.strip() in known else _words(row.cells, known)
+
+
 def _words(cells: Sequence[Cell], known: dict[str, int]) -> list[str]:
-    words = []
+    words: list[str] = []
     for text in map(as_text, cells):
         words += [text] if text in known else re.findall(r"[^\s,;\[\]()'\"]+", text)
     return words
@@ -51,45 +65,44 @@ def _is_entries(row: Row, known: dict[str, int]) -> bool:
     return any(word in known or re.fullmatch(r"-?\d[-+.\deE]*", word) for word in words)
 
 
-def _column(
-    source: Source, table: Table, above: list[Row], rows: list[Row], known: dict[str, int]
-) -> tuple[Heading | None, list[tuple[Row, list[str]]]]:
-    """The heading over the entries, if there is one, and each row's entries."""
-    # A first entry that is mistyped must not pass for a heading.
+def _header(
+    source: Source, table: Table, above: list[Row], known: dict[str, int], *, has_entries: bool
+) -> Row | None:
+    headed = [row for row in above if any(parse_heading(as_text(c)).role for c in row.cells)]
     for row in above:
-        if len(row.text.split()) == 1 and width(row) == 1 and re.search(r"\d", row.text):
-            raise _unknown(source, row.text.strip(), known, table.place(row))
-    header = above[-1] if above else None
-    if (
-        header is None
-        or width(header) == 1
-        or (table.delimiter == " " and all(width(row) != width(header) for row in rows))
-    ):
-        heading = parse_heading(header.text.strip(' ,;\t"')) if header else None
-        return heading, [
-            (row, [row.text.strip()] if row.text.strip() in known else _words(row.cells, known))
-            for row in rows
-        ]
+        # Entries that are mistyped, or follow a word, must not pass for a title.
+        first, *rest = row.text.split()
+        numbered = all(re.search(r"\d", word) for word in rest or [first])
+        if (numbered and not (rest and has_entries)) or not (has_entries or headed):
+            raise _unknown(source, first, known, table.place(row))
+    return (headed or above)[-1] if above else None
+
+
+def _column(
+    source: Source, table: Table, header: Row | None, rows: list[Row]
+) -> tuple[Heading | None, int | None]:
+    """The heading over the entries, and their column if the file is a table."""
+    if header is None:
+        return None, None
+    is_sentence = table.delimiter == " " and all(width(row) != width(header) for row in rows)
+    if width(header) == 1 or is_sentence:
+        return parse_heading(header.text.strip(' ,;\t"')), None
     headings = [parse_heading(as_text(cell)) for cell in header.cells]
-    places = [k for k, h in enumerate(headings) if h.stem in _INDEX_STEMS]
-    places = places or [k for k, h in enumerate(headings) if h.role == "name"]
-    if (
-        any(h.role in ("active", "inactive") and not h.stem.startswith("stat") for h in headings)
-        and places
-    ):
-        raise source.error(
-            "this is a table of every element's state; list only the elements meant, or put the "
-            "column in the array's own file",
-            table.place(header),
-        )
-    places = places or [k for k, h in enumerate(headings) if h.role == "inactive"]
+    places = [k for k, heading in enumerate(headings) if heading.stem in _INDEX_STEMS]
+    places = places or [k for k, heading in enumerate(headings) if heading.role == "name"]
+    for k, heading in enumerate(headings):
+        if heading.role not in ("active", "inactive"):
+            continue
+        states = {parse_switch(cell) for row in rows for cell in row.cells[k : k + 1]}
+        if {True, False} <= states and None not in states:
+            raise source.error(_STATES, table.place(header))
+        places = places or [k]
     if len(places) != 1:
         raise source.error(
             "it is unclear which column lists the elements; head it index or name",
             table.place(header),
         )
-    place = places[0]
-    return headings[place], [(row, _words(row.cells[place : place + 1], known)) for row in rows]
+    return headings[places[0]], places[0]
 
 
 def _indices(
@@ -106,12 +119,8 @@ def _indices(
                 "a line above the list",
                 place,
             )
-        if (
-            named
-            and known
-            and not {word, str(index)} & known.keys()
-            and all(map(str.isdecimal, known))
-        ):
+        is_numbered = bool(known) and next(iter(known)).isdecimal()
+        if named and is_numbered and word not in known and str(index) not in known:
             raise _unknown(source, word, known, place)
         return [index if indexed else other]
     if word in known:

@@ -31,9 +31,7 @@ def read_mask(path: PathLike) -> tuple[tuple[float, float], ...]:
     """
     source = Source(os.fspath(path))
     table = load_table(source, _as_columns)
-    starts = (n for n, row in enumerate(table.rows) if _is_point(row))
-    start = next(starts, len(table.rows))
-    above, body = table.rows[:start], [row for row in table.rows[start:] if not row.comment]
+    above, body = _split_at_points(table)
     if not body:
         raise source.error(f"it holds no angles and levels; {_MASK_REMEDY}")
     angle, level = _mask_columns(source, table, above, body)
@@ -64,12 +62,29 @@ def _as_columns(text: str) -> str:
     return _COLON.sub("\t", re.sub(r"[,;] *(?=[\d.]+°? *:)", "\n", text))
 
 
-def _is_point(row: Row) -> bool:
-    """A first point with a bad level is a point to complain of, and not a title."""
-    filled = [cell for cell in row.cells[:64] if cell != ""]
-    if row.comment or not filled:
-        return False
-    return is_number(filled[0]) or (len(filled) <= 3 and sum(map(is_number, filled)) > 1)
+def _split_at_points(table: Table) -> tuple[list[Row], list[Row]]:
+    """A first point with one bad cell is a point to complain of, and not a title."""
+    rows = table.rows
+    counts = [0 if row.comment else sum(map(is_number, row.cells[:64])) for row in rows]
+    if not any(counts):
+        return rows, []
+    last = max(n for n, count in enumerate(counts) if count)
+    headed = (n for n in range(last) if not counts[n] and _names_both(rows[n]))
+    header = next(headed, None)
+    start = next(
+        n
+        for n in range(header or 0, last + 1)
+        if counts[n]
+        and (
+            header is not None or is_number(rows[n].cells[0]) or width(rows[n]) == width(rows[last])
+        )
+    )
+    return rows[:start], [row for row in rows[start:] if not row.comment]
+
+
+def _names_both(row: Row) -> bool:
+    text = row.text.casefold()
+    return width(row) > 1 and bool(_ANGLE.search(text) and _LEVEL.search(text))
 
 
 def _mask_columns(
@@ -78,6 +93,10 @@ def _mask_columns(
     total = max(map(width, body))
     cells = [[(*row.cells, *[""] * total)[k] for row in body] for k in range(total)]
     numeric = [k for k in range(total) if any(map(is_number, cells[k]))]
+    if len(numeric) == 1:
+        raise source.error(
+            f"{quoted(body[0].text)} is not two numbers; {_MASK_REMEDY}", table.place(body[0])
+        )
     headers = [row for row in above[-2:] if width(row) >= numeric[-1] + 1]
     # A second row over the data holds the units.
     words = [" ".join(as_text(row.cells[k]) for row in headers) for k in range(numeric[-1] + 1)]

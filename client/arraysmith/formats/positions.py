@@ -85,7 +85,7 @@ def _is_angle(
     heading = column.heading
     if not heading.stem.startswith("elev") or heading.unit or any(suffixes):
         return False
-    if np.abs(numbers).max() > 90 or not np.ptp(numbers):
+    if np.abs(numbers).max() > 360 or not np.ptp(numbers):
         return False
     *widths, rise = np.ptp(positions, axis=0)
     is_angle = bool(rise > _STEEPEST_GROUND * max(widths))
@@ -104,7 +104,7 @@ def _farthest(positions: Floats) -> int:
 def _no_unit(source: Source, elements: Elements) -> Exception:
     return source.error(
         f"it does not state the unit of its positions{elements.unit_hint}; give --units wl for "
-        "wavelengths, or --units m (or cm, mm, in, ft) and --frequency"
+        "wavelengths (wl/2 for halves), or --units m (or cm, mm, in, ft) and --frequency"
     )
 
 

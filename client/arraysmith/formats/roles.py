@@ -1,6 +1,6 @@
 """Picks the one column that plays each role, and says which were passed over."""
 
-from arraysmith.formats.cells import as_text, is_missing, is_number, parse_switch
+from arraysmith.formats.cells import as_text, is_missing, is_number, parse_complex, parse_switch
 from arraysmith.formats.columns import Column, Elements
 from arraysmith.formats.headings import AXES, NORMAL
 from arraysmith.formats.source import Source, listed, quoted
@@ -23,6 +23,11 @@ def pick_roles(source: Source, elements: Elements) -> dict[str, Column]:
             f"{quoted(half[0].heading.text)} is half of a complex weight; name both halves "
             "with --columns real=HEADING,imag=HEADING"
         )
+    if not rivals.keys() & {"amplitude", "phase", "real"}:
+        unnamed = [column for column in elements.columns if _is_unnamed_weight(column)]
+        if len(unnamed) == 1:
+            rivals["amplitude"] = unnamed
+            source.note(f"took {quoted(unnamed[0].heading.text)}, which is complex, as the weights")
     _settle_facing(rivals)
     if "z" in rivals:
         rivals.pop("down", None)
@@ -68,6 +73,12 @@ def _settle_facing(rivals: dict[str, list[Column]]) -> None:
             for role in group:
                 rivals.pop(role, None)
         settled |= whole
+
+
+def _is_unnamed_weight(column: Column) -> bool:
+    if column.heading.role is not None or not any(map(parse_complex, column.cells[:100])):
+        return False
+    return all(map(is_number, column.cells))
 
 
 def _may_be_axis(column: Column) -> bool:

@@ -7,7 +7,8 @@ from arraysmith.formats.spacing import typical_spacing
 
 Floats = NDArray[np.float64]
 
-_FEWEST = 5
+_FEWEST = 4
+_ELEMENTS_PER_BEND = 5
 # Walked from left to right, a row takes about one spacing a step, and a scatter far more.
 _LONGEST_WALK = 1.6
 _ROUNDNESS = 0.01
@@ -25,13 +26,14 @@ def is_one_row(points: Floats) -> bool:
 def _is_profile(points: Floats) -> bool:
     """No element stands over another. `points` are sorted across."""
     across, up = np.diff(points, axis=0).T
-    # Two levels are a lattice's staggered rows.
-    if not across.all() or len(np.unique(points[:, 1])) <= 2:
+    if not across.all():
         return False
-    slopes = np.sign(up[up != 0])
-    smooth = np.count_nonzero(np.diff(slopes)) <= len(points) / _FEWEST
+    bends = np.count_nonzero(np.diff(np.sign(up[up != 0])))
+    if bends <= max(1, len(points) / _ELEMENTS_PER_BEND):
+        return True
     walk = np.hypot(across, up).mean() / (typical_spacing(points) or 1)
-    return bool(smooth or walk < _LONGEST_WALK)
+    # Two levels are a lattice's staggered rows.
+    return bool(walk < _LONGEST_WALK and len(np.unique(points[:, 1])) > 2)
 
 
 def _is_open_arc(points: Floats) -> bool:

@@ -12,9 +12,11 @@ from arraysmith.units import find_length_unit, parse_frequency_hz
 _PAIR = re.compile(r"(.+?)\s*[:=,;\t\uff1a][\s,;]*(.+?)[\s,;]*")
 _SPACED_PAIR = re.compile(r"(\D+?)\s+(\d.*|(?:half\W)?[\w/]+)")
 _SENTENCE = re.compile(
-    r"\b(?:positions?|coordinates|dimensions|lengths)\s+(?:are\s+)?(?:given\s+)?in\s+(.+)",
+    r"(?:\b(?:positions?|coordinates|dimensions|lengths|units?|x\W+y(?:\W+z)?)\s+(?:are\s+)?"
+    r"(?:given\s+)?)in\s+(.+)",
     re.IGNORECASE,
 )
+_MENTION = re.compile(r"(?:(?:half|quarter)\W)?\w+(?:/[24])?", re.IGNORECASE)
 _PHASES = re.compile(r"phases\s*[:=]\s*(absolute|relative)\b", re.IGNORECASE)
 # Under this, a frequency with no unit is more likely in MHz or GHz than in Hz.
 _LEAST_BARE_HZ = 1e5
@@ -81,6 +83,6 @@ def apply_statements(source: Source, elements: Elements, lines: Iterable[tuple[s
             elements.phases = value
         if not elements.unit_hint:
             # A passing mention is no statement, but the user will want to hear of it.
-            words = (w for w in re.findall(r"\w+", text[:300]) if w.casefold() != "in")
+            words = (w for w in _MENTION.findall(text[:300]) if w.casefold() != "in")
             if word := next(filter(find_length_unit, words), None):
                 elements.unit_hint = f" ({place} mentions {word})"

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arraysmith.formats.cells import Cell, is_number
+from arraysmith.formats.columns import counts_up
 from arraysmith.formats.headings import AXES, parse_heading, parse_headings
 from arraysmith.formats.matfile import MatlabObject, Sparse
 from arraysmith.formats.source import Source
@@ -47,6 +48,7 @@ def flatten(source: Source, value: Any, path: str, found: dict[str, Any], depth:
     """Fill `found` with an array for every leaf; a list of records gives one for each field."""
     if isinstance(value, np.ndarray) and value.dtype.names:
         value = {name: value[name] for name in value.dtype.names}
+    value = _from_data_frame(value)
     if isinstance(value, dict) and depth < _MAX_DEPTH:
         value = _by_element_name(source, value, path) or value
     if isinstance(value, dict) and value and all(key.isdecimal() for key in value):
@@ -80,10 +82,30 @@ def _object_array(value: Any) -> NDArray[np.object_]:
     return np.fromiter(items, dtype=object)
 
 
+def _from_data_frame(value: Any) -> Any:
+    """pandas' JSON of a table with named rows, or with unnamed columns; anything else as it is."""
+    parts = list(value.values()) if isinstance(value, dict) else value
+    if not isinstance(parts, list) or not parts or not all(isinstance(p, dict) for p in parts):
+        return value
+    inner = list(parts[0])
+    if any(list(part) != inner for part in parts) or not inner:
+        return value
+    if isinstance(value, list):
+        return [list(part.values()) for part in parts] if counts_up(inner) else value
+    columns = [list(part.values()) for part in parts]
+    if counts_up(list(value)) and counts_up(inner):
+        return [list(row) for row in zip(*columns, strict=True)]
+    roles = {heading.role for heading in parse_headings(list(value)[:100])}
+    inner_roles = {heading.role for heading in parse_headings(inner[:100])}
+    if {"x", "y"} <= roles and "x" not in inner_roles and not all(map(str.isdecimal, inner)):
+        return {"name": inner} | dict(zip(value, columns, strict=True))
+    return value
+
+
 def _by_element_name(source: Source, mapping: dict[str, Any], path: str) -> dict[str, Any] | None:
     """{"A1": [x, y], "A2": ...} or {"A1": {"x": ...}, ...} as columns; None for anything else."""
     entries = {key: value for key, value in mapping.items() if isinstance(value, list | dict)}
-    rows = {key: value for key, value in entries.items() if _is_one_element(value)}
+    rows: dict[str, Any] = {key: value for key, value in entries.items() if _is_one_element(value)}
     if len(rows) < 2 or len(rows) <= len(entries) / 2:
         return None
     asked = {entry.partition("=")[2].strip() for entry in source.columns} | {source.variable}

@@ -38,6 +38,11 @@ FORMS = {
     "json points": json.dumps([{"position": row} for row in XYZ.tolist()]),
     "json nested": json.dumps({"geometry": {"X": X, "Y": Y, "Z": Z}}).encode("utf-16"),
     "json by row number": json.dumps({k: dict(enumerate(XYZ[:, i])) for i, k in enumerate("xyz")}),
+    "json by row name": json.dumps(
+        {k: dict(zip("abcd", XYZ[:, i], strict=True)) for i, k in enumerate("xyz")}
+    ),
+    "json unnamed columns": json.dumps({i: dict(enumerate(XYZ[:, i])) for i in range(3)}),
+    "json unnamed records": json.dumps([dict(enumerate(row)) for row in XYZ.tolist()]),
     "json split": json.dumps({"columns": TABLE[0], "index": [0, 1, 2, 3], "data": TABLE[1:]}),
     "npy": saved(np.save, XYZ),
     "npy 3xN": saved(np.save, XYZ.T.astype(">f4")),

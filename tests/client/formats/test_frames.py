@@ -82,6 +82,7 @@ def test_a_tilted_design_file_keeps_its_coordinates(tmp_path):
     [
         arc(110),
         arc(180),
+        arc(120, 4, 1),
         arc(250, 30),
         arc(110)[:, (1, 0, 2)],
         arc(120, 30)[[0, 1, 2, 7, 8, 15, 16, 17, 25, 29]],

@@ -60,7 +60,9 @@ def test_a_step_in_a_mask_keeps_its_order(save):
         ("5,\n10,-30\n", "line 1: 'column 2' is empty"),
         ("angle,level\n5,-20\nten,-30\n", "line 3: 'angle' is 'ten'"),
         ("5,-20,1\n10,-30,2\n", "unclear which"),
-        ("5\n10\n", "unclear which"),
+        ("5\n10\n", "line 1: '5' is not two numbers"),
+        ("angle,level\nn/a,-20\n10,-30\n", "line 2: 'angle' is 'n/a'"),
+        ("n/a,-20\n10,-30\n", "line 1"),
         ("angle,gain (dBi)\n5,20\n10,3\n", "relative"),
         ("5,3\n10,-30\n", "line 1.*above the beam"),
         ("-5,-25\n5,-20\n", "two sides differ"),
@@ -100,10 +102,18 @@ def test_numbers_that_are_names_too_need_a_heading(save):
     assert formats.read_indices(save("# none yet\n")) == ()
 
 
-@pytest.mark.parametrize("content", ["1\n-2\n", "1\n2.5\n", "B7\nA1\n", "1 5-3", "1,O"])
+@pytest.mark.parametrize(
+    "content", ["1\n-2\n", "1\n2.5\n", "B7\nA1\n", "1 5-3", "1,O", "failed 3 5", "west"]
+)
 def test_bad_lists_of_elements(save, content):
     with pytest.raises(InvalidInputError, match=r"line \d: there is no element"):
         formats.read_indices(save(content), NAMES)
+
+
+@pytest.mark.parametrize("content", ["failed\n0\n0\n1\n0\n", "index,status\n0,ok\n1,failed\n"])
+def test_a_table_of_states_is_no_list(save, content):
+    with pytest.raises(InvalidInputError, match="every element's state"):
+        formats.read_indices(save(content))
 
 
 def test_the_table_of_subarrays(design, tmp_path):

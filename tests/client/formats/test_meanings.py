@@ -22,10 +22,11 @@ NUMBERS = np.delete(np.arange(1, 23), [7, 15])
         "   0   1\n" + "".join(f"{n} {x} {y}\n" for n, (x, y) in enumerate(XY)),
         table(",".join(map(str, range(20))), XY.T, style="{}"),
         table("Var1,Var2", XY),
+        table("Array 7\n0,1", XY) + "the end",
         workbook(A=[[0, 1], *XY.tolist()]),
         workbook(A=[[None, 0, 1], *([n, *row] for n, row in enumerate(XY.tolist()))]),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_the_header_of_unnamed_columns_is_no_element(read, content):
     assert_allclose(read(content, units="wl").positions, XYZ)
@@ -61,6 +62,7 @@ def test_element_numbers_are_not_taken_for_x(read, numbers):
         "x (0.5λ),y (0.5 lambda)",
         "x_half_wavelengths,y_half_wl",
         "X in half-wavelengths,Y in half wavelengths",
+        "x_lambda_2,y_lambda_over_2",
         "x,y\nlambda/2,lambda/2",
         "# units: half wavelengths\nx,y",
         "# Positions in lambda/2, as built\nx,y",
@@ -69,6 +71,11 @@ def test_element_numbers_are_not_taken_for_x(read, numbers):
 )
 def test_half_wavelengths(read, header):
     assert_allclose(read(table(header, 2 * XY)).positions_wl, XYZ)
+
+
+def test_numbers_that_start_again_in_each_panel_are_warned_of(read):
+    layout = read(table("", np.arange(20) % 10, XY), units="wl")
+    assert "--columns name,x,y" in layout.warnings[0]
 
 
 def test_other_parts_of_a_wavelength(read):
@@ -106,7 +113,7 @@ def test_an_elevation_that_may_be_a_height_is_one(read):
     assert read(table("x_m,y_m,elevation_m", 8 * XY, heights)).warnings == ()
 
 
-@pytest.mark.parametrize("header", ["x y weight\n", ""])
+@pytest.mark.parametrize("header", ["x y weight\n", "x y c\n", ""])
 @pytest.mark.parametrize("delimiter", [",", ";", " "])
 @pytest.mark.parametrize(
     "weight",
