@@ -6,10 +6,6 @@ COPY client /src/client
 RUN python -m venv /opt/arraysmith \
     && /opt/arraysmith/bin/pip wheel --quiet --no-deps --wheel-dir /src/dist /src \
     && /opt/arraysmith/bin/pip install --quiet --no-cache-dir "$(ls /src/dist/*.whl)[dask,metrics]"
-# Cached kernels are tied to their sources' times, of which image layers keep only whole seconds.
-RUN cd /opt/arraysmith/lib/python3*/site-packages \
-    && find arraysmith_server -name '*.py' -exec touch -d 2020-01-01 {} + \
-    && python -m compileall -q arraysmith_server
 
 FROM python:3.11-slim
 COPY --from=build /opt/arraysmith /opt/arraysmith
