@@ -8,9 +8,7 @@ import logging
 import os
 import signal
 import sys
-import threading
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import grpc
@@ -28,14 +26,15 @@ from arraysmith_server.rpc.gate import Gate, Observer
 from arraysmith_server.rpc.offload import Offload
 from arraysmith_server.rpc.pattern_service import PatternService
 from arraysmith_server.rpc.session_service import SessionService, plan_of
-from arraysmith_server.runtime import warm_up
+from arraysmith_server.runtime import unix_socket, warm_up
+from arraysmith_server.runtime.parent import when_parent_ends
 from arraysmith_server.runtime.settings import Settings, SettingsError, is_local
 from arraysmith_server.sessions.data import DataStore
 from arraysmith_server.sessions.execution import Executor, LocalExecutor
 from arraysmith_server.sessions.manager import SessionManager
 from arraysmith_server.sessions.memory import MemoryPool
+from arraysmith_server.sessions.records import State
 from arraysmith_server.sessions.store import Store
-from arraysmith_server.tasks.registry import TASKS
 
 log = logging.getLogger(__name__)
 
@@ -97,11 +96,18 @@ async def _serve(settings: Settings) -> None:
         servers.append(await _start_health_port(settings.health_listen, health_service))
 
     async def start() -> None:
-        await _prepare_kernels(settings, reading)
+        if settings.private:
+            warm_up.tell_client_of_compiling()
+        else:
+            await reading(warm_up.prepare)
+        # A full collection would walk all that Numba has loaded, and hold every thread for 0.1 s.
+        gc.freeze()
         await storing(manager.resume)
         await server.start()
         await _set_health(health_service, health_pb2.HealthCheckResponse.SERVING)
         _announce(settings, address)
+        if settings.private:
+            await warm_up.compile_when_idle(lambda: manager.count_by_state()[State.RUNNING] > 0)
         while settings.keep_days is not None:
             with contextlib.suppress(StorageError):
                 await storing(manager.prune, settings.keep_days * 86400)
@@ -115,7 +121,7 @@ async def _serve(settings: Settings) -> None:
     except ExceptionGroup as failures:
         raise failures.exceptions[0] from None
     if settings.private:
-        _remove_socket_folder(settings.listen)
+        unix_socket.remove_with_folder(settings.listen)
     else:
         log.info("stopping")
         await health_service.enter_graceful_shutdown()
@@ -145,20 +151,15 @@ def _stop_request(settings: Settings) -> asyncio.Event:
     def stop(*_: Any) -> None:
         loop.call_soon_threadsafe(stopping.set)
 
-    for number in (signal.SIGTERM, signal.SIGINT):
+    # Ctrl-Break is what Windows has for asking a process to stop.
+    for number in (signal.SIGTERM, signal.SIGINT, getattr(signal, "SIGBREAK", signal.SIGTERM)):
         try:
             loop.add_signal_handler(number, stop)
         except NotImplementedError:  # Windows
             signal.signal(number, stop)
 
-    def stop_with_client() -> None:
-        # The system closes the pipe however the client ends.
-        while os.read(0, 4096):
-            pass
-        stop()
-
     if settings.private:
-        threading.Thread(target=stop_with_client, daemon=True).start()
+        when_parent_ends(stop)
     return stopping
 
 
@@ -218,6 +219,8 @@ def _bind(
     server: grpc.aio.Server, option: str, address: str, tls: grpc.ServerCredentials | None
 ) -> str:
     """The address that was taken."""
+    if unix_socket.is_taken(address):
+        raise SettingsError(f"cannot listen on {address}: it is in use; give another {option}")
     try:
         port = server.add_secure_port(address, tls) if tls else server.add_insecure_port(address)
     except RuntimeError as error:
@@ -227,25 +230,3 @@ def _bind(
             f"give another {option}"
         ) from error
     return address if address.startswith("unix:") else f"{address.rpartition(':')[0]}:{port}"
-
-
-async def _prepare_kernels(settings: Settings, offload: Offload) -> None:
-    """From a warm cache, the kernels that are not loaded here load when first needed."""
-    if warm_up.needs_compiling():
-        log.info("compiling kernels; this happens once and takes about a minute")
-        if settings.private:
-            print("compiling", flush=True)
-        await offload(warm_up.load_all_kernels)
-        gc.collect()
-    elif not settings.private:
-        await offload(TASKS["thinning"].load_kernels, "auto")
-    # A full collection would walk all that Numba has loaded, and hold every thread for 0.1 s.
-    gc.freeze()
-
-
-def _remove_socket_folder(address: str) -> None:
-    if address.startswith("unix:"):
-        with contextlib.suppress(OSError):
-            socket = Path(address.removeprefix("unix:"))
-            socket.unlink(missing_ok=True)
-            socket.parent.rmdir()
