@@ -3,14 +3,20 @@
 import numpy as np
 
 from arraysmith_server.elements.array import AntennaArray
+from arraysmith_server.elements.cosine import Cosine
+from arraysmith_server.elements.element import ISOTROPIC
 from arraysmith_server.requirement.requirement import Requirement
 from arraysmith_server.tasks.thinning.problem import ThinningProblem
+
+
+def element_of(exponent):
+    return ISOTROPIC if exponent is None else Cosine(exponent)
 
 
 def weighted(positions, weights, exponent=None):
     weights = np.asarray(weights, complex)
     return AntennaArray(
-        positions, weights != 0, abs(weights), np.degrees(np.angle(weights)), exponent
+        positions, weights != 0, abs(weights), np.degrees(np.angle(weights)), element_of(exponent)
     )
 
 
@@ -35,5 +41,5 @@ def thinning_problem(positions, exponent=None, **options):
         if name in Requirement.__dataclass_fields__
     }
     unpinned = np.zeros(len(positions), bool)
-    array = AntennaArray.uniform(positions, exponent)
+    array = AntennaArray.uniform(positions, element_of(exponent))
     return ThinningProblem(array, Requirement(**requirement), unpinned, unpinned, **options)

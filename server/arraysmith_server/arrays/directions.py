@@ -34,12 +34,22 @@ def width_to_radius(width_deg: float) -> float:
     return float(np.sin(np.radians(width_deg / 2)))
 
 
-def distance_to_rim(centre: complex, radius: float, heading: Complexes) -> Floats:
+def distance_to_rim(centre: Complexes | complex, radius: float, heading: Complexes) -> Floats:
     """How far rays from the origin, along unit `heading`, run inside a circle that holds it."""
     along = (centre * np.conj(heading)).real
-    return along + np.sqrt(np.maximum(0.0, along**2 + radius**2 - abs(centre) ** 2))
+    return along + np.sqrt(np.maximum(0.0, along**2 + radius**2 - np.abs(centre) ** 2))
 
 
 def power_to_db(power: float) -> float:
     """Floored at -300 dB, so that an exact null is still a number."""
     return float(10 * np.log10(max(power, 1e-30)))
+
+
+def in_plane(vectors: Floats) -> Complexes:
+    """The first two entries of the last axis, as points of the u-v plane."""
+    return vectors[..., 0] + 1j * vectors[..., 1]
+
+
+def visible(uv: Complexes) -> Complexes:
+    """Drawn back to the horizon, where beyond it."""
+    return np.asarray(uv / np.maximum(1, np.abs(uv)), complex)

@@ -27,10 +27,10 @@ def explicit_rings(radii_wl: Sequence[float], counts: Sequence[int]) -> Floats:
     return _flat(points.real, points.imag)
 
 
-def hexagon(ring_count: int, spacing_wl: float = 0.5) -> Floats:
+def hexagon(ring_count: int, spacing_wl: float = 0.5, y_spacing_wl: float | None = None) -> Floats:
     """Row by row from the bottom, x running fastest."""
     i, j = _hexagon_indices(ring_count)
-    return _flat((i + j / 2) * spacing_wl, j * (np.sqrt(3) / 2 * spacing_wl))
+    return _flat((i + j / 2) * spacing_wl, j * (y_spacing_wl or np.sqrt(3) / 2 * spacing_wl))
 
 
 def hexagon_ring_numbers(ring_count: int) -> Ints:
@@ -39,14 +39,31 @@ def hexagon_ring_numbers(ring_count: int) -> Ints:
     return (np.abs(i) + np.abs(j) + np.abs(i + j)) // 2
 
 
-def rectangle(x_count: int, y_count: int, spacing_wl: float = 0.5) -> Floats:
+def rectangle(
+    x_count: int, y_count: int, spacing_wl: float = 0.5, y_spacing_wl: float | None = None
+) -> Floats:
     j, i = np.divmod(np.arange(x_count * y_count), x_count)
-    return _flat((i - (x_count - 1) / 2) * spacing_wl, (j - (y_count - 1) / 2) * spacing_wl)
+    y_wl = (j - (y_count - 1) / 2) * (y_spacing_wl or spacing_wl)
+    return _flat((i - (x_count - 1) / 2) * spacing_wl, y_wl)
 
 
-def disc(diameter_wl: float, spacing_wl: float = 0.5) -> Floats:
-    side = max(1, round(diameter_wl / spacing_wl))
-    square = rectangle(side, side, spacing_wl)
+def triangular(
+    x_count: int, y_count: int, spacing_wl: float = 0.5, y_spacing_wl: float | None = None
+) -> Floats:
+    """Every other row, from the second, is shifted along x; equilateral unless rows are spaced."""
+    positions_wl = rectangle(
+        x_count, y_count, spacing_wl, y_spacing_wl or np.sqrt(3) / 2 * spacing_wl
+    )
+    if y_count > 1:
+        positions_wl[:, 0] += (np.arange(len(positions_wl)) // x_count % 2 - 0.5) * spacing_wl / 2
+    return positions_wl
+
+
+def disc(diameter_wl: float, spacing_wl: float = 0.5, y_spacing_wl: float | None = None) -> Floats:
+    columns, rows = (
+        max(1, round(diameter_wl / d)) for d in (spacing_wl, y_spacing_wl or spacing_wl)
+    )
+    square = rectangle(columns, rows, spacing_wl, y_spacing_wl)
     return square[np.hypot(square[:, 0], square[:, 1]) <= diameter_wl / 2 * (1 + 1e-12)]
 
 

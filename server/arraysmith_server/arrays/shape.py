@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from arraysmith_server.ndarrays import Floats
+from arraysmith_server.ndarrays import Floats, Ints
 
 # Offsets below this change no figure in its third decimal.
 FLAT_WL = 1e-6
+_MOST_PAIRED = 256
+_AROUND = np.exp(2j * np.pi * np.arange(_MOST_PAIRED) / _MOST_PAIRED)
+_PROBES = np.array([_AROUND.real, _AROUND.imag, np.zeros(_MOST_PAIRED)])
 
 
 def centred(positions_wl: Floats) -> Floats:
@@ -40,3 +43,20 @@ def line_azimuth_rad(positions_wl: Floats) -> float | None:
     if np.abs(xy @ [y, -x]).max() / length_wl > min(1e-3, 1e-3 * length_wl):
         return None
     return float(np.round(np.arctan2(y, x), 12) % np.round(np.pi, 12))
+
+
+def spans_wl(positions_wl: Floats, group: Ints) -> Floats:
+    """The greatest distance between two elements of each group; groups are numbered from 0."""
+    sizes = np.bincount(group)
+    members, firsts = np.argsort(group, kind="stable"), np.cumsum(sizes) - sizes
+    spans = np.zeros(len(sizes))
+    for size in np.unique(sizes[sizes > 1]):
+        groups = np.flatnonzero(sizes == size)
+        for some in np.array_split(groups, 1 + len(groups) * min(size, _MOST_PAIRED) ** 2 // 10**6):
+            points = positions_wl[members[firsts[some, None] + np.arange(size)]]
+            if size > _MOST_PAIRED:
+                # The two farthest apart are the outermost along some direction.
+                points = np.take_along_axis(points, (points @ _PROBES).argmax(axis=1)[..., None], 1)
+            gaps = ((points[:, :, None] - points[:, None]) ** 2).sum(axis=-1)
+            spans[some] = np.sqrt(gaps.max(axis=(1, 2), initial=0))
+    return spans

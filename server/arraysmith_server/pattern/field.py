@@ -2,106 +2,176 @@
 
 import functools
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from arraysmith_server.arrays.directions import distance_to_rim
+from arraysmith_server.arrays.directions import distance_to_rim, unit_vectors
 from arraysmith_server.arrays.shape import centred, diameter_wl, extent_wl, is_flat
+from arraysmith_server.elements.element import ISOTROPIC
+from arraysmith_server.elements.element_set import ElementSet
+from arraysmith_server.elements.sky import sky_table
 from arraysmith_server.interruption import yield_point
+from arraysmith_server.jit.simd import LANES, padded
 from arraysmith_server.ndarrays import Complexes, Floats
 from arraysmith_server.pattern import field_kernels as kernels
 from arraysmith_server.pattern.beam import Beam
-from arraysmith_server.pattern.field_kernels import SAMPLES_PER_LOBE, TAP_PHASES, TAPS, Surface
+from arraysmith_server.pattern.field_kernels import (
+    SAMPLES_PER_LOBE,
+    TAP_PHASES,
+    TAPS,
+    Grid,
+    Ports,
+    Sky,
+    Surface,
+)
 from arraysmith_server.pattern.grid import Axis, Nodes, array_factor_grid
+from arraysmith_server.requirement.envelope import Envelope
+from arraysmith_server.requirement.mask import NO_MASK, Mask
+
+_RIM_PROBE_STEP = 0.005
 
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """Power relative to the beam, at any offset within `radius` of `centre`.
+    """Power relative to the beam, at any offset in view.
 
     A long, slanting array is gridded along its own axis, which `turn` points along.
     `is_symmetric` says that opposite offsets have the same power.
     """
 
     surface: Surface
-    turn: complex
+    beam: Beam
     extent_wl: Floats
     diameter_wl: float
     is_symmetric: bool
+    envelope: Envelope | None = None
 
     @classmethod
     def of(
-        cls, beam: Beam, scan_sine: float = 0.0, least_points: int = 24, z_reach: float = 1.0
+        cls,
+        beam: Beam,
+        least_points: int = 24,
+        z_reach: float = 1.0,
+        reference: float | None = None,
+        envelope: Envelope | None = None,
+        radius: float = 1.0,
     ) -> "Field":
-        """Covers the beam's visible space, and with `scan_sine` what any scanned beam sees.
+        """Covers the beam's visible space, or all the offsets of an envelope; see `on_sheet`.
 
         `z_reach` is the largest change in cos theta that will be read: 2 reaches behind the array.
+        `reference` is the power that counts as 1, if not the beam's.
         """
         turn, positions_wl = _upright(beam.positions_wl)
         centre, extents_wl = -beam.uv / turn, extent_wl(positions_wl)
-        u = _axis(centre.real, 1 + scan_sine, extents_wl[0], least_points)
-        v = _axis(centre.imag, 1 + scan_sine, extents_wl[1], least_points)
+        middle, halves = centre, (radius, radius)
+        if envelope is not None:
+            centre = middle = 0j
+            radius = envelope.farthest
+            halves = radius, radius
+            if not envelope.requirement.is_round:
+                rim = envelope.rim(_RIM_PROBE_STEP) / turn
+                middle = (
+                    complex(rim.real.min() + rim.real.max(), rim.imag.min() + rim.imag.max()) / 2
+                )
+                halves = np.ptp(rim.real) / 2, np.ptp(rim.imag) / 2
+        u = _axis(middle.real, halves[0], extents_wl[0], least_points)
+        v = _axis(middle.imag, halves[1], extents_wl[1], least_points)
+        sky, ports = None, None
         z_nodes_wl: Floats
-        shares: Floats
-        if is_flat(positions_wl):
-            z_nodes_wl, shares = np.zeros(1), np.ones((len(positions_wl), 1))
+        if isinstance(beam.element, ElementSet):
+            # The grid then only says where to look; its memory is never touched.
+            planes, z_nodes_wl = np.empty((1, 2, v.count, u.count), np.float32), np.zeros(1)
+            sky, ports = Sky(sky_table(ISOTROPIC, 1), NO_MASK, 0j), _ports(beam, beam.element)
         else:
-            nodes = Nodes.along(positions_wl[:, 2], z_reach)
-            z_nodes_wl, shares = nodes.coordinates_wl, nodes.mixture()
-        planes = np.empty((len(z_nodes_wl), 2, v.count, u.count), np.float32)
-        for plane, share in zip(planes, shares.T, strict=True):
-            yield_point()
-            grid = array_factor_grid(positions_wl[:, :2], beam.weights * share, u, v)
-            plane[0], plane[1] = grid.real, grid.imag
-        surface = Surface(
-            planes,
-            z_nodes_wl,
-            _taps(),
-            u.first,
-            v.first,
-            u.step,
-            v.step,
-            centre.real,
-            centre.imag,
-            radius=1.0,
-            cosine_exponent=float(beam.cosine_exponent or 0.0),
-            scan_sine=0.0,
-            sheet=0.0,
-            scale=1 / max(float(beam.power(beam.uv)[0]), 1e-20),
-        )
-        is_symmetric = not beam.uv and len(planes) == 1 and not beam.weights.imag.any()
-        return cls(surface, turn, extents_wl, diameter_wl(positions_wl), is_symmetric)
+            planes, z_nodes_wl = _planes(positions_wl, beam.weights, u, v, z_reach)
+            if beam.element != ISOTROPIC:
+                sky = Sky(sky_table(beam.element, beam.ratio), NO_MASK, 0j)
+        grid = Grid(planes, z_nodes_wl, _taps(), u.first, v.first, u.step, v.step)
+        scale = 1 / max(float(beam.power(beam.uv)[0]) if reference is None else reference, 1e-20)
+        surface = Surface(grid, complex(centre), float(radius), turn, scale, sky, None, ports)
+        is_even = beam.element.is_axial and len(planes) == 1 and not beam.weights.imag.any()
+        is_centred = not beam.uv if envelope is None else envelope.is_round
+        diameter = diameter_wl(positions_wl)
+        return cls(surface, beam, extents_wl, diameter, is_even and is_centred, envelope)
 
     @staticmethod
-    def memory_bytes(positions_wl: Floats, scan_sine: float, with_regions: bool) -> float:
-        """An upper estimate of what measuring these elements needs at once."""
+    def memory_bytes(positions_wl: Floats, extra_reach: float, with_regions: bool) -> float:
+        """An upper estimate of what measuring needs at once, out to 1 + `extra_reach` from the beam."""
         x_wl, y_wl, z_wl = extent_wl(_upright(centred(positions_wl))[1])
         layers = 1 if is_flat(positions_wl) else Nodes.most(z_wl, 1) + Nodes.most(z_wl, 2)
-        points = np.prod([_axis(0, 1 + scan_sine, side, 192).count * 1.0 for side in (x_wl, y_wl)])
+        points = np.prod(
+            [_axis(0, 1 + extra_reach, side, 192).count * 1.0 for side in (x_wl, y_wl)]
+        )
         region_points = 250 * (x_wl**2 + y_wl**2 + z_wl**2) if with_regions else 0
         return float(
             points * (8 * layers + 48) + len(positions_wl) * (4 * layers + 400) + 28 * region_points
         )
 
-    def scanned(self, scan_sine: float, sheet: float) -> "Field":
-        """The envelope over a scan cone; see `Surface`."""
-        surface = self.surface._replace(
-            radius=1 + scan_sine, scan_sine=scan_sine, sheet=float(sheet)
-        )
-        return replace(self, surface=surface)
+    def on_sheet(self, share: float, weighted: bool = True) -> "Field":
+        """Each offset of the envelope, as its worst look sees it."""
+        envelope = self.envelope
+        assert envelope is not None
+        if not weighted:
+            envelope = replace(envelope, element=ISOTROPIC).without_mask()
+        if envelope.is_round and envelope.is_uniform and not envelope.has_height:
+            return self
+        return self._with(sheet=envelope.sheet(share))
+
+    def masked(self, mask: Mask, aim: complex) -> "Field":
+        """Relative to what the mask allows."""
+        element = self.surface.sky.element if self.surface.sky else sky_table(ISOTROPIC, 1)
+        return self._with(sky=Sky(element, mask.table, complex(aim)))
+
+    def polarised(self, unit: tuple[complex, complex]) -> "Field":
+        """Of the field's part along one polarisation, still relative to the beam's whole power."""
+        if self.surface.ports:
+            return self._with(ports=self.surface.ports._replace(part=unit))
+        return self._with(sky=Sky(sky_table(self.beam.element, self.beam.ratio, unit), NO_MASK, 0j))
+
+    def _with(self, **changes: Any) -> "Field":
+        return replace(self, surface=self.surface._replace(**changes))
+
+    @property
+    def turn(self) -> complex:
+        return self.surface.turn
 
     @property
     def centre(self) -> complex:
-        return complex(self.surface.centre_u, self.surface.centre_v) * self.turn
+        return self.surface.centre * self.turn
 
     @property
-    def radius(self) -> float:
-        return self.surface.radius
+    def has_height(self) -> bool:
+        return not is_flat(self.beam.positions_wl)
 
     @property
     def lobe(self) -> float:
         """The usual distance from one sidelobe to the next."""
         return 1 / max(1.0, float(np.hypot(self.diameter_wl, self.extent_wl[2])))
+
+    def rim(self, angles_rad: Floats) -> Complexes:
+        headings = np.exp(1j * angles_rad)
+        if self.envelope is None:
+            return self.centre + self.surface.radius * headings
+        return self.ray_ends(headings) * headings
+
+    def sum_power(self, offsets: Floats) -> Floats:
+        """Without the shared element pattern, at offsets (Mx3) that may be behind the array too."""
+        yield_point()
+        out, in_plane = np.empty(len(offsets)), (offsets[:, 0] + 1j * offsets[:, 1]) / self.turn
+        surface = self.surface._replace(sky=None, sheet=None)
+        kernels.sum_powers(surface, in_plane, np.ascontiguousarray(offsets[:, 2]), out)
+        return out * self.surface.scale
+
+    def parallel_power(self, directions: Floats) -> Floats:
+        """In directions (Mx3) of one theta, the element pattern included."""
+        power = self.sum_power(directions - unit_vectors(self.beam.uv))
+        element = self.beam.element
+        if self.surface.ports or element == ISOTROPIC:
+            return power
+        return power * element.power(
+            directions[:1] if element.is_axial else directions, self.beam.ratio
+        )
 
     def power(self, offsets: Complexes) -> Floats:
         """-1 where an offset is out of view."""
@@ -112,12 +182,15 @@ class Field:
 
     def grid_power(self) -> Floats:
         yield_point()
-        out = np.empty(self.surface.planes.shape[2:], np.float32)
-        kernels.grid_powers(self.surface, out)
+        out = np.empty(self.surface.grid.planes.shape[2:], np.float32)
+        if self.surface.ports:
+            out[:] = self.power(self.grid_offsets(np.arange(out.size))).reshape(out.shape)
+        else:
+            kernels.grid_powers(self.surface, out)
         return out
 
     def grid_offsets(self, flat_indices: np.ndarray) -> Complexes:
-        s = self.surface
+        s = self.surface.grid
         row, column = np.divmod(flat_indices, s.planes.shape[3])
         return (s.first_u + column * s.step_u + 1j * (s.first_v + row * s.step_v)) * self.turn
 
@@ -131,7 +204,9 @@ class Field:
         return offsets * self.turn, power
 
     def ray_ends(self, headings: Complexes) -> Floats:
-        return distance_to_rim(self.centre, self.radius, headings)
+        if self.envelope is not None:
+            return self.envelope.reach(np.angle(headings))
+        return distance_to_rim(self.centre, self.surface.radius, headings)
 
     def trace(
         self, azimuths_rad: Floats, steps_per_lobe: int, until: int = kernels.SIDELOBE_RADIUS
@@ -148,6 +223,31 @@ class Field:
         out = np.empty((len(headings), 4))
         kernels.trace_rays(self.surface, upright, self.ray_ends(headings), steps, until, out)
         return out
+
+
+def _planes(
+    positions_wl: Floats, weights: Complexes, u: Axis, v: Axis, z_reach: float
+) -> tuple[Floats, Floats]:
+    z_nodes_wl: Floats = np.zeros(1)
+    shares: Floats = np.ones((len(positions_wl), 1))
+    if not is_flat(positions_wl):
+        nodes = Nodes.along(positions_wl[:, 2], z_reach)
+        z_nodes_wl, shares = nodes.coordinates_wl, nodes.mixture()
+    planes = np.empty((len(z_nodes_wl), 2, v.count, u.count), np.float32)
+    for plane, share in zip(planes, shares.T, strict=True):
+        yield_point()
+        grid = array_factor_grid(positions_wl[:, :2], weights * share, u, v)
+        plane[0], plane[1] = grid.real, grid.imag
+    return planes, z_nodes_wl
+
+
+def _ports(beam: Beam, elements: ElementSet) -> Ports:
+    layout = elements.layout(beam.ratio)
+    rows = np.zeros((padded(len(beam.radiating)), 5), np.float32)
+    places = np.argsort(layout.order)[beam.radiating]
+    rows[places] = np.column_stack([beam.positions_wl, beam.weights.real, beam.weights.imag])
+    rows = np.ascontiguousarray(rows.reshape(-1, LANES, 5).transpose(0, 2, 1))
+    return Ports(layout.table.angles, layout.place, layout.blocks, rows, (0j, 0j))
 
 
 def _upright(positions_wl: Floats) -> tuple[complex, Floats]:

@@ -1,14 +1,23 @@
-"""Kernels that read the continuous pattern from an oversampled grid.
+"""Kernels that read the continuous pattern. Offsets are in the grid's frame.
 
-`planes` is float32 [layer, re/im, v, u]: one grid for each z node. Offsets are in the grid's frame.
+A part of a `Surface` that is None costs nothing: each kind of surface is compiled apart.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from arraysmith_server.elements.table_kernels import Angles, read_component, read_sky, stencil
 from arraysmith_server.jit import inlined, kernel, simd
 from arraysmith_server.ndarrays import Complexes, Floats, Ints
+from arraysmith_server.pattern.direct import cos_sin
+from arraysmith_server.requirement.envelope_kernels import (
+    Sheet,
+    height,
+    read_mask,
+    read_sheet,
+    sheet_reach,
+)
 
 TAPS = simd.LANES
 TAP_PHASES = 2048
@@ -18,12 +27,8 @@ _NOISE = 2e-6
 HALF_POWER, FIRST_NULL, SIDELOBE_POWER, SIDELOBE_RADIUS = range(4)
 
 
-class Surface(NamedTuple):
-    """A pattern over the offsets within `radius` of (`centre_u`, `centre_v`).
-
-    With `scan_sine` 0 it is one beam's. Otherwise each offset is seen by the worst beam of the
-    cone among those that put its change in cos theta at the share `sheet` of the possible range.
-    """
+class Grid(NamedTuple):
+    """The array factor. `planes` is float32 [layer, re/im, v, u], with a layer for each z node."""
 
     planes: Floats
     z_nodes_wl: Floats
@@ -32,37 +37,44 @@ class Surface(NamedTuple):
     first_v: float
     step_u: float
     step_v: float
-    centre_u: float
-    centre_v: float
+
+
+class Sky(NamedTuple):
+    """What one beam's power is multiplied by: the element's, and a mask's table about `aim`."""
+
+    element: Floats
+    mask: Floats
+    aim: complex
+
+
+class Ports(NamedTuple):
+    """Elements with patterns of their own, which are summed directly, in place of a grid.
+
+    elements: float32 [block, x/y/z/re/im, lane]. blocks, place: see `Layout`. Unless `part` is
+    zero, only the field's part along that polarisation counts.
+    """
+
+    angles: Angles
+    place: float
+    blocks: Ints
+    elements: Floats
+    part: tuple[complex, complex]
+
+
+class Surface(NamedTuple):
+    """A pattern over the offsets within `radius` of `centre`, or with `sheet`, over an envelope's.
+
+    An offset times `turn` is in the array's own frame.
+    """
+
+    grid: Grid
+    centre: complex
     radius: float
-    cosine_exponent: float
-    scan_sine: float
-    sheet: float
+    turn: complex
     scale: float
-
-
-@inlined
-def _scan_geometry(distance: float, scan_sine: float, sheet: float) -> tuple[float, float]:
-    """For an offset this long: the change in cos theta, and the worst beam's cos theta."""
-    edge = np.sqrt(1 - scan_sine**2)
-    highest = np.sqrt(max(0.0, 1 - (scan_sine - distance) ** 2)) - edge
-    start = min(scan_sine, 1 - distance)
-    lowest = np.sqrt(max(0.0, 1 - (start + distance) ** 2)) - np.sqrt(max(0.0, 1 - start**2))
-    change = lowest + sheet * (highest - lowest)
-    # The beams that see one three-dimensional offset lie on a circle of the unit sphere.
-    chord2 = distance**2 + change**2 + 1e-30
-    swing = distance * np.sqrt(max(0.0, 1 - chord2 / 4) / chord2)
-    if change >= 0:
-        return change, max(edge, -change / 2 - swing, 1e-6)
-    return change, max(edge, min(1.0, -change / 2 + swing), 1e-6)
-
-
-@kernel
-def fill_scan_geometry(
-    distances: Floats, scan_sine: float, sheet: float, change: Floats, beam_cosine: Floats
-) -> None:
-    for i in range(len(distances)):
-        change[i], beam_cosine[i] = _scan_geometry(distances[i], scan_sine, sheet)
+    sky: Sky | None = None
+    sheet: Sheet | None = None
+    ports: Ports | None = None
 
 
 @inlined
@@ -77,7 +89,7 @@ def _taps(taps: Floats, position: float) -> tuple[int, simd.Vector]:
 
 
 @inlined
-def _factor_power(s: Surface, du: float, dv: float, change: float) -> float:
+def _factor_power(s: Grid, du: float, dv: float, change: float) -> float:
     layers, _, height, width = s.planes.shape
     u = min(max((du - s.first_u) / s.step_u, TAPS // 2 - 1), width - TAPS // 2 - 1)
     v = min(max((dv - s.first_v) / s.step_v, TAPS // 2 - 1), height - TAPS // 2 - 1)
@@ -104,71 +116,110 @@ def _factor_power(s: Surface, du: float, dv: float, change: float) -> float:
     )
 
 
-@inlined
-def _elevation(s: Surface, du: float, dv: float) -> tuple[float, float]:
-    """The change in cos theta at an offset, and the element pattern's power there."""
-    if len(s.planes) == 1 and s.cosine_exponent == 0:
-        return 0.0, 1.0
-    if s.scan_sine > 0:
-        change, beam = _scan_geometry(np.sqrt(du * du + dv * dv), s.scan_sine, s.sheet)
-        cosine = max(0.0, 1 + change / beam)
-    else:
-        cosine = np.sqrt(max(0.0, 1 - (du - s.centre_u) ** 2 - (dv - s.centre_v) ** 2))
-        change = cosine - np.sqrt(max(0.0, 1 - s.centre_u**2 - s.centre_v**2))
-    return change, cosine ** (2 * s.cosine_exponent)
+@kernel
+def _port_power(p: Ports, direction: complex, cosine: float, beam: complex) -> float:
+    at, parts = stencil(p.angles, direction.real, direction.imag, cosine), p.angles.values.shape[4]
+    offset, change = direction - beam, cosine - height(beam)
+    x_re = x_im = y_re = y_im = simd.splat(0)
+    for block in range(len(p.blocks)):
+        start = 5 * simd.LANES * block
+        turns = simd.load(p.elements, start) * offset.real
+        turns += simd.load(p.elements, start + simd.LANES) * offset.imag
+        c, s = simd.cos_sin(turns + simd.load(p.elements, start + 2 * simd.LANES) * change)
+        re = simd.load(p.elements, start + 3 * simd.LANES)
+        im = simd.load(p.elements, start + 4 * simd.LANES)
+        c, s = c * re - s * im, s * re + c * im
+        re, im = read_component(p.angles, p.place, at, p.blocks[block] * parts)
+        x_re, x_im = x_re + c * re - s * im, x_im + s * re + c * im
+        if parts > 2:
+            re, im = read_component(p.angles, p.place, at, p.blocks[block] * parts + 2)
+            y_re, y_im = y_re + c * re - s * im, y_im + s * re + c * im
+    x = complex(simd.lane_sum(x_re), simd.lane_sum(x_im))
+    y = complex(simd.lane_sum(y_re), simd.lane_sum(y_im))
+    if p.part[0] != 0 or p.part[1] != 0:
+        x, y = x * p.part[0].conjugate() + y * p.part[1].conjugate(), 0j
+    return x.real**2 + x.imag**2 + y.real**2 + y.imag**2
 
 
 @inlined
-def _is_inside(s: Surface, du: float, dv: float) -> bool:
-    return (du - s.centre_u) ** 2 + (dv - s.centre_v) ** 2 <= s.radius**2 * (1 + 1e-12)
+def _view(s: Surface, sky: Sky | None, sheet: Sheet | None, offset: complex) -> tuple[float, float]:
+    """The change in cos theta at an offset, and the factor on the power there; -1 out of view."""
+    if sheet is not None:
+        return read_sheet(sheet, offset * s.turn)
+    direction = offset - s.centre
+    if direction.real**2 + direction.imag**2 > s.radius**2 * (1 + 1e-9):
+        return 0.0, -1.0
+    if sky is not None:
+        direction, cosine = direction * s.turn, height(direction)
+        weight = read_sky(sky.element, direction.real, direction.imag, cosine)
+        return cosine - height(s.centre), weight * read_mask(sky.mask, sky.aim, direction, cosine)
+    return (height(direction) - height(s.centre) if len(s.grid.planes) > 1 else 0.0), 1.0
+
+
+@inlined
+def _sum_power(s: Surface, ports: Ports | None, offset: complex, change: float) -> float:
+    if ports is None:
+        return _factor_power(s.grid, offset.real, offset.imag, change)
+    beam = -s.centre * s.turn
+    return _port_power(ports, beam + offset * s.turn, change + height(beam), beam)
 
 
 @kernel
-def _power(s: Surface, du: float, dv: float) -> float:
-    change, element = _elevation(s, du, dv)
-    return _factor_power(s, du, dv, change) * element * s.scale
+def _power(s: Surface, offset: complex) -> float:
+    change, weight = _view(s, s.sky, s.sheet, offset)
+    return -1.0 if weight < 0 else _sum_power(s, s.ports, offset, change) * weight * s.scale
+
+
+@inlined
+def _within(s: Surface, sheet: Sheet | None, offset: complex) -> complex:
+    """Drawn back to the rim, if it is beyond it."""
+    radius = s.radius if sheet is None else sheet_reach(sheet, offset * s.turn)
+    away = offset - s.centre
+    return s.centre + away * min(1.0, radius / np.sqrt(away.real**2 + away.imag**2 + 1e-300))
 
 
 @kernel
 def powers(s: Surface, offsets: Complexes, out: Floats) -> None:
     """Relative power at each offset; -1 outside the surface."""
     for i in range(len(offsets)):
-        du, dv = offsets[i].real, offsets[i].imag
-        out[i] = _power(s, du, dv) if _is_inside(s, du, dv) else -1.0
+        out[i] = _power(s, offsets[i])
 
 
 @kernel
-def mean_on_parallel(s: Surface, cosine: float, count: int) -> float:
-    """|array factor|^2 of one beam, averaged over azimuth at this cos theta, above or below."""
-    change = cosine - np.sqrt(max(0.0, 1 - s.centre_u**2 - s.centre_v**2))
-    point, turn = complex(np.sqrt(1 - cosine**2), 0.0), np.exp(2j * np.pi / count)
-    total = 0.0
-    for _ in range(count):
-        total += _factor_power(s, s.centre_u + point.real, s.centre_v + point.imag, change)
-        point *= turn
-    return total / count
+def sum_powers(s: Surface, offsets: Complexes, changes: Floats, out: Floats) -> None:
+    """The power of the sum alone, at any change in cos theta and whatever is in view."""
+    for i in range(len(offsets)):
+        out[i] = _sum_power(s, s.ports, offsets[i], changes[i])
+
+
+@kernel
+def _mix_layers(grid: Grid, row: int, changes: Floats, work: Floats) -> None:
+    """The array factor along one row, into work[re/im]."""
+    re, im = work[0], work[1]
+    for column in range(len(re)):
+        re[column], im[column] = grid.planes[0, 0, row, column], grid.planes[0, 1, row, column]
+    for layer in range(1, len(grid.planes)):
+        a, b = grid.planes[layer, 0, row], grid.planes[layer, 1, row]
+        rise_wl = grid.z_nodes_wl[layer] - grid.z_nodes_wl[0]
+        for column in range(len(re)):
+            cosine, sine = cos_sin(rise_wl * changes[column])
+            re[column] += a[column] * cosine - b[column] * sine
+            im[column] += a[column] * sine + b[column] * cosine
 
 
 @kernel
 def grid_powers(s: Surface, out: Floats) -> None:
     """Relative power at the grid's own points; -1 outside the surface."""
+    grid, width = s.grid, out.shape[1]
+    changes, weights, work = np.empty(width), np.empty(width), np.empty((2, width))
     for row in range(out.shape[0]):
-        dv = s.first_v + row * s.step_v
-        for column in range(out.shape[1]):
-            du = s.first_u + column * s.step_u
-            if not _is_inside(s, du, dv):
-                out[row, column] = -1.0
-                continue
-            change, element = _elevation(s, du, dv)
-            field = complex(s.planes[0, 0, row, column], s.planes[0, 1, row, column])
-            for layer in range(1, len(s.planes)):
-                turns = (s.z_nodes_wl[layer] - s.z_nodes_wl[0]) * change
-                cosine, sine = simd.cos_sin(simd.splat(turns))
-                phasor = complex(simd.lane_max(cosine), simd.lane_max(sine))
-                field += phasor * complex(
-                    s.planes[layer, 0, row, column], s.planes[layer, 1, row, column]
-                )
-            out[row, column] = (field.real**2 + field.imag**2) * element * s.scale
+        for column in range(width):
+            offset = complex(grid.first_u + column * grid.step_u, grid.first_v + row * grid.step_v)
+            changes[column], weights[column] = _view(s, s.sky, s.sheet, offset)
+        _mix_layers(grid, row, changes, work)
+        for column in range(width):
+            power = (work[0, column] ** 2 + work[1, column] ** 2) * weights[column] * s.scale
+            out[row, column] = -1.0 if weights[column] < 0 else power
 
 
 @kernel
@@ -192,25 +243,22 @@ def climb(s: Surface, offsets: Complexes, out: Floats, best: float, keep_radius:
     A climb that can no longer pass `best` is dropped; peaks beyond `keep_radius` raise `best`.
     """
     for i in range(len(offsets)):
-        du, dv = offsets[i].real, offsets[i].imag
-        here, stride = _power(s, du, dv), 0.5
+        offset, stride = offsets[i], 0.5
+        here = _power(s, offset)
         for _ in range(200):
             moved = False
             for way in range(4):
-                sign = stride if way % 2 else -stride
-                u = du + (sign * s.step_u if way < 2 else 0.0) - s.centre_u
-                v = dv + (0.0 if way < 2 else sign * s.step_v) - s.centre_v
-                shrink = min(1.0, s.radius / np.sqrt(u * u + v * v + 1e-300))
-                u, v = s.centre_u + u * shrink, s.centre_v + v * shrink
-                there = _power(s, u, v)
+                step = complex(s.grid.step_u, 0) if way < 2 else complex(0, s.grid.step_v)
+                trial = _within(s, s.sheet, offset + step * (stride if way % 2 else -stride))
+                there = _power(s, trial)
                 if there > here:
-                    du, dv, here, moved = u, v, there, True
+                    offset, here, moved = trial, there, True
             if not moved:
                 if stride < 2e-3 or here * (1.002 + 3 * stride * stride) < best:
                     break
                 stride /= 2
-        offsets[i], out[i] = complex(du, dv), here
-        if du * du + dv * dv > keep_radius**2:
+        offsets[i], out[i] = offset, here
+        if offset.real**2 + offset.imag**2 > keep_radius**2:
             best = max(best, here)
 
 
@@ -227,31 +275,32 @@ def trace_rays(
 ) -> None:
     """Walk out from the beam to the top of each ray's first sidelobe, or to the column `until`.
 
+    A ripple on top of the beam, above half power, is no minimum.
     out[ray] gets the distances to half power and to the first minimum, and the sidelobe's power
     and distance; NaN for whatever the ray ends before reaching.
     """
     for ray in range(len(headings)):
         out[ray] = np.nan
         count = int(ends[ray] / steps[ray]) + 1
-        step, cu, cv = ends[ray] / count, headings[ray].real, headings[ray].imag
-        before = last = _power(s, 0.0, 0.0)
+        step, heading = ends[ray] / count, headings[ray]
+        before = last = _power(s, 0j)
         fallen = past_null = past_half = False
         for k in range(1, count + 1):
-            level = _power(s, k * step * cu, k * step * cv)
+            level = _power(s, k * step * heading)
             if not past_half and level < 0.5 <= last:
                 guess = (k - 1 + (last - 0.5) / (last - level)) * step
-                excess = _power(s, guess * cu, guess * cv) - 0.5
+                excess = _power(s, guess * heading) - 0.5
                 out[ray, HALF_POWER], past_half = guess + excess * step / (last - level), True
             if past_null and level < last:
                 radius = (k - 1 + _vertex(before, last, level)) * step
-                out[ray, SIDELOBE_POWER] = max(last, _power(s, radius * cu, radius * cv))
+                out[ray, SIDELOBE_POWER] = max(last, _power(s, radius * heading))
                 out[ray, SIDELOBE_RADIUS] = radius
                 break
-            if not past_null and fallen and level > last * (1 + _NOISE) + 1e-13:
+            if not past_null and fallen and last < 0.5 and level > last * (1 + _NOISE) + 1e-13:
                 radius, fine = (k - 1 + _vertex(before, last, level)) * step, step / 8
-                inner = _power(s, (radius - fine) * cu, (radius - fine) * cv)
-                outer = _power(s, (radius + fine) * cu, (radius + fine) * cv)
-                radius += fine * _vertex(inner, _power(s, radius * cu, radius * cv), outer)
+                inner = _power(s, (radius - fine) * heading)
+                outer = _power(s, (radius + fine) * heading)
+                radius += fine * _vertex(inner, _power(s, radius * heading), outer)
                 out[ray, FIRST_NULL], past_null = radius, True
             if k == count and past_null:
                 out[ray, SIDELOBE_POWER], out[ray, SIDELOBE_RADIUS] = level, ends[ray]

@@ -34,18 +34,33 @@ def cut_widths_deg(field: Field, azimuths_rad: Floats, column: int) -> Floats:
 
 
 def _widths_deg(field: Field, azimuths_rad: Floats, radii: Floats) -> Floats:
-    ahead, behind = radii.reshape(2, -1) * np.exp(1j * azimuths_rad)
-    return angle_between_deg(ahead - field.centre, -behind - field.centre)
+    headings, radii = np.exp(1j * azimuths_rad), radii.reshape(2, -1)
+    # A flat array's lobe goes on through the horizon as its own mirror image, as at endfire.
+    ends = field.ray_ends(np.array([headings, -headings]))
+    is_cut = np.isnan(radii) & ~np.isnan(radii[::-1]) & field.beam.is_shift_invariant
+    is_cut &= ends < radii[::-1]
+    ahead, behind = np.where(is_cut, ends, radii) * headings
+    return angle_between_deg(ahead - field.centre, -behind - field.centre) * (
+        1 + is_cut.any(axis=0)
+    )
 
 
 class MainLobe:
-    """Ends at each ray's first minimum, or at `limit` from the beam if that comes first."""
+    """Ends at each ray's first minimum, or at `limit` from the beam if that comes first.
 
-    def __init__(self, field: Field, limit: float, ray_count: int = RAYS) -> None:
+    With `fills_limit` it ends only there.
+    """
+
+    def __init__(
+        self, field: Field, limit: float, ray_count: int = RAYS, fills_limit: bool = False
+    ) -> None:
+        self._fills_limit = fills_limit and np.isfinite(limit)
         self.field, self.limit = field, limit
         self._gap_rad, self._half = 2 * np.pi / ray_count, ray_count // 2
         self.azimuths_rad = self._gap_rad * np.arange(ray_count)
-        if field.is_symmetric:
+        if self._fills_limit:
+            self.rays = np.full((ray_count, 4), np.nan)
+        elif field.is_symmetric:
             self.rays = np.tile(field.trace(self.azimuths_rad[: self._half], COARSE_STEPS), (2, 1))
         else:
             self.rays = field.trace(self.azimuths_rad, COARSE_STEPS)
@@ -60,7 +75,7 @@ class MainLobe:
 
     def holds(self, offsets: Complexes) -> Bools:
         inside = np.abs(offsets) <= self.reach
-        if inside.any():
+        if inside.any() and not self._fills_limit:
             rays = self.field.trace(np.angle(offsets[inside]), COARSE_STEPS, until=FIRST_NULL)
             nulls = rays[:, FIRST_NULL]
             inside[inside] = ~(np.abs(offsets[inside]) > nulls)
@@ -75,7 +90,11 @@ class MainLobe:
         half_turn = self.azimuths_rad[: self._half]
         widths = _widths_deg(self.field, half_turn, self.rays[:, column])
         missing = np.isnan(widths)
-        if missing.any() if widest else missing.all():
+        if not missing.all():
+            # Beside a beam on the horizon, some cuts are too short to show a width.
+            chords = self.field.ray_ends(np.exp(1j * self.azimuths_rad)).reshape(2, -1).sum(axis=0)
+            missing &= chords > min(2 * np.nanmax(self.rays[:, column]), 1.0)
+        if np.isnan(widths).all() or (widest and missing.any()):
             return None
         sign = 1 if widest else -1
 
@@ -95,11 +114,18 @@ class MainLobe:
         tops = crests(powers, 8, floor=0.9 * powers.max())
         return self.rays[tops, SIDELOBE_RADIUS] * np.exp(1j * self.azimuths_rad[tops])
 
+    def marks(self) -> Complexes:
+        """Every ray's first minimum and the top of its first sidelobe."""
+        radii = self.rays[:, [FIRST_NULL, SIDELOBE_RADIUS]].T
+        return (radii * np.exp(1j * self.azimuths_rad))[~np.isnan(radii)]
+
     def highest_shoulder(self, floor: float) -> Peak | None:
         """A shoulder is a maximum along a ray but no peak of the plane.
 
         It is highest on the ray where it is born, and there the first minimum jumps inward.
         """
+        if self._fills_limit:
+            return None
         nulls = np.nan_to_num(self.rays[:, FIRST_NULL], nan=np.inf)
         is_born = (
             np.maximum(np.roll(nulls, 1), np.roll(nulls, -1)) > 1.02 * self.rays[:, SIDELOBE_RADIUS]

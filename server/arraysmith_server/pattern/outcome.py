@@ -18,15 +18,25 @@ class UnmetLimit:
 
 @dataclass(frozen=True)
 class SubarrayFacts:
+    """Fields after `weight` follow measure.proto."""
+
     label: int
     size: int
     centre_wl: Floats
     weight: complex
+    span_wl: float = 0.0
+    delay_periods: float | None = None
+    diff_az: float | None = None
+    diff_el: float | None = None
+    shape: str = ""
+    orientation: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`extras` are further fields of the Result message, by name, as plain values or dataclasses."""
+    """`baselines` are those that depend on the design. `extras` are further fields of the Result
+    message, by name, as plain values or dataclasses.
+    """
 
     array: AntennaArray
     metrics: Metrics
@@ -35,4 +45,5 @@ class Outcome:
     unmet_limits: tuple[UnmetLimit, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    baselines: Mapping[str, Metrics] = field(default_factory=dict)
     extras: Mapping[str, Any] = field(default_factory=dict)

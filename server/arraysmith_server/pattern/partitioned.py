@@ -2,28 +2,34 @@
 
 from dataclasses import dataclass, replace
 from enum import Enum
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
-from arraysmith_server.arrays.directions import power_to_db, to_angles_deg, unit_vectors
-from arraysmith_server.arrays.shape import is_flat
+from arraysmith_server.arrays.directions import angle_between_deg, power_to_db, unit_vectors
+from arraysmith_server.arrays.shape import spans_wl
 from arraysmith_server.elements.array import AntennaArray
+from arraysmith_server.elements.feed import Look
 from arraysmith_server.errors import BadRequestError
-from arraysmith_server.ndarrays import Complexes, Ints
-from arraysmith_server.pattern.beam import Beam
-from arraysmith_server.pattern.measure import Measurement, measure
+from arraysmith_server.ndarrays import Complexes, Floats, Ints
+from arraysmith_server.pattern.gain import worst_look
+from arraysmith_server.pattern.measure import POINTS_FOR_MEAN, Measurement, without_own_steering
+from arraysmith_server.pattern.metrics import BandEdge
+from arraysmith_server.pattern.monopulse import with_difference_beams
+from arraysmith_server.pattern.one_beam import BeamPattern
 from arraysmith_server.pattern.outcome import Outcome, SubarrayFacts
-from arraysmith_server.pattern.pointing import follow_phases
-from arraysmith_server.pattern.scan import worst_in_cone
-from arraysmith_server.requirement.regions import Cone
 from arraysmith_server.requirement.requirement import Requirement
+
+_BEAMS_FOR_EDGES = 60
 
 
 class Weighting(Enum):
+    # The outputs are simply added, as in a monopulse design's sum beam.
+    PLAIN = "plain"
     MATCHED = "matched"
     TAPER = "taper"
     STEER = "steer"
+    DELAY = "delay"
     CUSTOM = "custom"
 
 
@@ -32,6 +38,8 @@ class Beamforming:
     weighting: Weighting
     offset_deg: float = 0.0
     custom: Complexes | None = None
+    monopulse: bool = False
+    difference_lobe_deg: float | None = None
 
 
 class PartitionedArray:
@@ -40,120 +48,116 @@ class PartitionedArray:
     def __init__(
         self, array: AntennaArray, labels: Ints, beamforming: Beamforming, requirement: Requirement
     ) -> None:
-        self.array, self.labels, self.beamforming, self.requirement = (
-            array,
-            labels,
-            beamforming,
-            requirement,
-        )
+        self.array, self.labels = array, labels
+        self.beamforming, self.requirement = beamforming, requirement
         self._on = array.weights != 0
         if (loose := np.flatnonzero(self._on & (labels < 0))).size:
             raise BadRequestError(
                 f"subarray: element {loose[0]} is on but in no subarray; give it one or turn it off"
             )
-        self._names, self._index = np.unique(labels[self._on], return_inverse=True)
+        # A dead element changes nothing in the hardware around it.
+        self._built = self._on if array.failed is None else self._on | array.failed & (labels >= 0)
+        self._names, self._index = np.unique(labels[self._built], return_inverse=True)
         if beamforming.custom is not None and len(beamforming.custom) != len(self._names):
             raise BadRequestError(
                 f"subarray weights: {len(beamforming.custom)} given for {len(self._names)} subarrays; "
                 "give one for each, in rising order of label"
             )
-        taper = np.abs(array.amplitude[self._on])
+        taper = np.maximum(np.abs(array.amplitude[self._built]), 1e-300)
         self._sizes, self._totals = np.bincount(self._index), np.bincount(self._index, taper)
-        moments = [
-            np.bincount(self._index, taper * axis) for axis in array.positions_wl[self._on].T
-        ]
+        moments = [np.bincount(self._index, taper * x) for x in array.positions_wl[self._built].T]
         self._centres_wl = np.column_stack(moments) / self._totals[:, None]
 
-    def outcome(self) -> Outcome:
-        """For `steer`, the figures are the worst beam's."""
-        array, requirement = self.worst_beam()
-        steered = self.beamforming.weighting is Weighting.STEER
-        metrics, weights = measure(array, requirement, as_commanded=steered), self._output_weights()
-        if steered:
-            loss = abs(self._analogue.weights.sum() / Beam.of(array, 0j).weights.sum()) ** 2
-            metrics = replace(metrics, worst_beam=requirement.steer, gain_loss_db=power_to_db(loss))
-            shift = unit_vectors(requirement.steer) - unit_vectors(self._analogue.uv)
+    @cached_property
+    def effective(self) -> tuple[AntennaArray, Requirement]:
+        """The array as its elements are weighted and steered, and the requirement that it then has."""
+        array, requirement, beamforming = self.array, self.requirement, self.beamforming
+        weighting, built = beamforming.weighting, self._built
+        if weighting in (Weighting.STEER, Weighting.DELAY):
+            levers_wl = np.zeros((len(array), 3))
+            levers_wl[built] = array.positions_wl[built] - self._centres_wl[self._index]
+            feed = replace(array.feed, levers_wl=levers_wl, has_delays=weighting is Weighting.DELAY)
+            array, aim = without_own_steering(array, Look.at(requirement.steer))
+            steer = requirement.steer if requirement.scan else aim
+            return replace(array, feed=feed), replace(
+                requirement, steer=steer, offset_deg=beamforming.offset_deg, as_commanded=True
+            )
+        if weighting is Weighting.PLAIN:
+            return array, requirement
+        weights = self._output_weights()[self._index]
+        amplitude, phase_deg = np.zeros(len(array)), array.phase_deg.copy()
+        own = 1.0 if weighting is Weighting.TAPER else array.amplitude[built]
+        amplitude[built] = own * np.abs(weights)
+        phase_deg[built] += np.degrees(np.angle(weights))
+        return replace(array, amplitude=amplitude, phase_deg=phase_deg), requirement
+
+    def measurement(self, least_points: int = 24) -> Measurement:
+        return Measurement(*self.effective, least_points)
+
+    def outcome(self, found: Measurement | None = None) -> Outcome:
+        """`found` is this array's measurement, if it has been made."""
+        found, beamforming = found or self.measurement(POINTS_FOR_MEAN), self.beamforming
+        metrics, weights = found.metrics(), self._output_weights()
+        look, count = found.sidelobe.look if found.sidelobe else found.look, len(self._names)
+        delays: list[float | None] = [None] * count
+        if beamforming.weighting is Weighting.STEER:
+            loss_db = power_to_db(float(self._losses(look.batch)[0]))
+            metrics = replace(metrics, worst_beam=complex(look.beam), gain_loss_db=loss_db)
+            shift = found.array.feed.shifts(look.batch)[0]
             weights = np.exp(-2j * np.pi * (self._centres_wl @ shift))
+        if beamforming.weighting is Weighting.DELAY:
+            edges = tuple(map(self._band_edge, dict.fromkeys(self.requirement.band)))
+            loss_db = max(edge.gain_loss_db for edge in edges)
+            metrics = replace(metrics, band_edges=edges, gain_loss_db=loss_db)
+            periods = self._centres_wl @ unit_vectors(look.beam)
+            delays = (periods - periods.min()).tolist()
+        if beamforming.monopulse:
+            metrics = with_difference_beams(
+                metrics, *self.effective, beamforming.difference_lobe_deg
+            )
         facts = zip(
-            self._names.tolist(), self._sizes.tolist(), self._centres_wl, weights, strict=True
+            self._names.tolist(),
+            np.bincount(self._index, self._on[self._built]).astype(int).tolist(),
+            self._centres_wl,
+            weights,
+            spans_wl(self.array.positions_wl[self._built], self._index).tolist(),
+            delays,
+            *(self._shared(each) for each in (self.array.diff_az, self.array.diff_el)),
+            strict=True,
         )
+        is_steered = beamforming.weighting in (Weighting.STEER, Weighting.DELAY)
         return Outcome(
-            self.array if steered else array,
+            replace(self.array, feed=found.array.feed) if is_steered else self.effective[0],
             metrics,
             labels=self.labels,
             subarrays=tuple(SubarrayFacts(*fact) for fact in facts),
         )
 
-    def psl_db(self) -> float | None:
-        as_commanded = self.beamforming.weighting is Weighting.STEER
-        return Measurement(*self.worst_beam(), as_commanded).psl_db
-
-    def worst_beam(self) -> tuple[AntennaArray, Requirement]:
-        """Effective element weights, less the steering, and where that beam is steered."""
-        weighting = self.beamforming.weighting
-        if weighting is Weighting.STEER:
-            return self.digital_beam(self._worst_digital_uv())
-        weights = self._output_weights()[self._index]
-        amplitude, phase_deg = np.zeros(len(self.array)), self.array.phase_deg.copy()
-        own = 1.0 if weighting is Weighting.TAPER else self.array.amplitude[self._on]
-        amplitude[self._on] = own * np.abs(weights)
-        phase_deg[self._on] += np.degrees(np.angle(weights))
-        return replace(self.array, amplitude=amplitude, phase_deg=phase_deg), self.requirement
-
-    def digital_beam(self, uv: complex) -> tuple[AntennaArray, Requirement]:
-        """The beam that one phase per subarray moves from the analogue beam to `uv`."""
-        analogue = self._analogue
-        lever_wl = self.array.positions_wl[self._on] - self._centres_wl[self._index]
-        error_deg = 360 * lever_wl @ (unit_vectors(uv) - unit_vectors(analogue.uv))
-        phase_deg = np.zeros(len(self.array))
-        phase_deg[self._on] = np.degrees(np.angle(analogue.weights)) + error_deg
-        array = replace(self.array, amplitude=np.abs(self.array.amplitude), phase_deg=phase_deg)
-        return array, replace(self.requirement, steer=uv)
-
-    @cached_property
-    def _analogue(self) -> Beam:
-        return follow_phases(Beam.of(self.array, self.requirement.steer))
-
     def _output_weights(self) -> Complexes:
+        weighting = self.beamforming.weighting
         if self.beamforming.custom is not None:
             return self.beamforming.custom
-        weights = self._totals / (
-            self._sizes if self.beamforming.weighting is Weighting.TAPER else 1
-        )
+        if weighting not in (Weighting.MATCHED, Weighting.TAPER):
+            return np.ones(len(self._names), complex)
+        weights = self._totals / (self._sizes if weighting is Weighting.TAPER else 1)
         return weights / weights.max() + 0j
 
-    def _worst_digital_uv(self) -> complex:
-        cone = Cone(*to_angles_deg(self._analogue.uv), self.beamforming.offset_deg)
+    def _shared(self, per_element: Floats | None) -> list[float | None]:
+        """Each subarray's weight in a difference beam."""
+        if per_element is None or not self.beamforming.monopulse:
+            return [None] * len(self._names)
+        return (np.bincount(self._index, per_element[self._built]) / self._totals).tolist()
 
-        def beam_uv(point: complex) -> complex:
-            return complex(
-                cone.points(np.abs([point]), np.angle([point]) / (2 * np.pi)).round(12)[0]
-            )
+    def _losses(self, looks: Look) -> Floats:
+        """In the commanded direction, against a true time delay on every element."""
+        array = self.effective[0]
+        steered = np.abs(array.voltages(looks).sum(axis=1)) ** 2
+        return abs(array.weights.sum()) ** 2 / np.maximum(steered, 1e-300)
 
-        lobes: list[Complexes] = []
-
-        @cache
-        def level_db(point: complex) -> float:
-            found = Measurement(*self.digital_beam(beam_uv(point)), as_commanded=True)
-            if not flat:
-                lobes.append(found.high_lobes())
-            return -np.inf if found.psl_db is None else found.psl_db
-
-        def lobes_db(point: complex) -> float:
-            uv = beam_uv(point)
-            seen = uv + offsets[np.abs(uv + offsets) <= 1 + 1e-9]
-            reference, *powers = Beam.of(self.digital_beam(uv)[0], uv).power(np.append(uv, seen))
-            return power_to_db(max(powers, default=0.0) / max(reference, 1e-20))
-
-        if flat := is_flat(self._analogue.positions_wl):
-            return beam_uv(worst_in_cone(level_db, has_opposite_twins(self._analogue)))
-        # Height makes a measurement twenty times as dear. The lobes that five beams show keep
-        # their offsets around the cone, and are followed there by direct sums.
-        measured = max((0j, 1 + 0j, 1j, -1 + 0j, -1j), key=level_db)
-        offsets = np.concatenate(lobes)
-        return beam_uv(max((measured, worst_in_cone(lobes_db, False)), key=level_db))
-
-
-def has_opposite_twins(beam: Beam) -> bool:
-    """True if digital beams on opposite sides of this one have the same sidelobes."""
-    return not beam.uv and is_flat(beam.positions_wl) and not beam.weights.imag.any()
+    def _band_edge(self, ratio: float) -> BandEdge:
+        array, requirement = self.effective
+        edge = replace(requirement, band=(ratio, ratio), as_commanded=False)
+        look, loss = worst_look(edge, self._losses, _BEAMS_FOR_EDGES)
+        peak = BeamPattern(array, edge, look, lean=0j).direction
+        squint_deg = float(angle_between_deg(np.array(peak), np.array(look.beam)))
+        return BandEdge(ratio, complex(look.beam), squint_deg, power_to_db(loss))

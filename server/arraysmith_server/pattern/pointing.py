@@ -1,63 +1,80 @@
 """Where a beam really points."""
 
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 
 from arraysmith_server.arrays.shape import line_azimuth_rad
+from arraysmith_server.ndarrays import Complexes, Floats
 from arraysmith_server.pattern.beam import Beam
 from arraysmith_server.pattern.field import Field
 from arraysmith_server.pattern.sidelobes import grid_peaks
 
 # Lobes within 0.1 dB of the highest are its grating twins; the nearest is the beam.
 _TWIN_SHARE = 0.977
+# Of a lobe: the step of the differences, and the move under which a peak is found.
+_STEP, _SETTLED = 3e-3, 1e-6
+_STENCIL = np.array([0, 1, -1, 1j, -1j, 1 + 1j])
+_LONGEST_MOVE, _MOST_ROUNDS = 0.2, 60
 
 
-def follow_phases(beam: Beam) -> Beam:
-    """The beam described about the highest peak of its array factor."""
-    if beam.is_in_phase or len(beam.weights) == 1:
-        return beam
-    bare = replace(beam, cosine_exponent=None)
+def aim_of(bare: Beam) -> complex:
+    """The highest peak of an array factor: where the weights' own phases steer it."""
+    if bare.is_in_phase or len(bare.weights) == 1:
+        return bare.uv
     field = Field.of(bare)
     power = field.grid_power()
     starts = np.concatenate([[0j], grid_peaks(field, power, 0.5 * power.max())])
     offsets, heights = field.climb(starts)
     twins = offsets[heights >= _TWIN_SHARE * heights.max()]
     offset = complex(twins[np.abs(twins).argmin()])
-    if (axis_rad := line_azimuth_rad(beam.positions_wl)) is not None and beam.is_shift_invariant:
+    if (axis_rad := line_azimuth_rad(bare.positions_wl)) is not None and bare.is_shift_invariant:
         axis = np.exp(1j * axis_rad)
         offset = (offset / axis).real * axis
-    return beam.seen_from(_polish(bare, _visible(beam.uv + offset), field))
+    return true_peak(bare, bare.uv + offset)
 
 
-def follow_element_pattern(beam: Beam) -> Beam:
-    """The beam described about its true peak, which the elements pull toward the normal."""
-    if not beam.cosine_exponent or not beam.uv:
-        return beam
-    field = Field.of(beam)
-    offsets, _ = field.climb(np.array([0j]))
-    return beam.seen_from(_polish(beam, beam.uv + complex(offsets[0]), field))
+def true_peak(beam: Beam, near: complex) -> complex:
+    """Elements, coupling and a feed's errors all pull it aside."""
+    found, _ = find_peaks(beam.power, np.array([near]), beam.lobe, beam.is_shift_invariant)
+    return 0j if abs(found[0]) < _SETTLED * beam.lobe else complex(found[0])
 
 
-def _visible(uv: complex) -> complex:
-    return uv / max(1.0, abs(uv))
+def find_peaks(
+    powers: Callable[[Complexes], Floats],
+    starts: Complexes,
+    lobe: float,
+    slides: bool,
+    rounds: int = _MOST_ROUNDS,
+) -> tuple[Complexes, Floats]:
+    """Newton's steps on the logarithm, which is near a parabola: each peak and its power.
 
-
-def _polish(beam: Beam, uv: complex, field: Field) -> complex:
-    """Newton's steps on direct sums: a peak is too flat for single precision to place well."""
-    steps = 1e-3 * field.turn * np.array([1, 1j]) / np.maximum(field.extent_wl[:2], 1.0)
-    for _ in range(2):
-        a, b = steps
-        if abs(uv) + abs(a) + abs(b) >= 1:
+    `powers` takes [start, point]. If the pattern only `slides` it goes on beyond the horizon, which
+    lets an endfire beam be placed exactly.
+    """
+    step = _STEP * lobe
+    room = np.inf if slides else 1 - 2 * step
+    points = last = starts * np.minimum(1, room / np.maximum(np.abs(starts), 1e-30))
+    highest = np.full(len(starts), -np.inf)
+    for _ in range(rounds):
+        found = np.log(np.maximum(powers(points[:, None] + step * _STENCIL), 1e-300))
+        here, east, west, north, south, corner = found.T
+        mixed = corner - east - north + here
+        bends = np.stack([east + west - 2 * here, mixed, mixed, north + south - 2 * here], axis=1)
+        curvatures, axes = np.linalg.eigh(-bends.reshape(-1, 2, 2) / step**2)
+        headings = axes[:, 0] + 1j * axes[:, 1]
+        slopes = ((east - west + 1j * (north - south))[:, None] / (2 * step) * headings.conj()).real
+        longest = np.minimum(_LONGEST_MOVE, 1 / np.sqrt(np.maximum(np.abs(curvatures), 1)))
+        moves = np.clip(slopes / np.maximum(curvatures, 0.5), -longest, longest)
+        gained = here >= highest - 1e-6
+        onward = points + (moves * headings).sum(axis=1)
+        onward *= np.minimum(1, room / np.maximum(np.abs(onward), 1e-30))
+        rise = np.where(np.abs(onward) < room * (1 - 1e-12), (slopes * moves).sum(axis=1) / 2, 0)
+        tops = np.where(gained, here + rise, highest)
+        # A step that lost height is taken back by half.
+        onward = np.where(gained, onward, (points + last) / 2)
+        last, highest = np.where(gained, points, last), np.maximum(here, highest)
+        moved, points = np.abs(onward - points).max(initial=0), onward
+        if moved < _SETTLED * lobe:
             break
-        here, east, west, north, south, corner, opposite = beam.power(
-            uv + np.array([0, a, -a, b, -b, a + b, -a - b])
-        )
-        along_a, along_b = east + west - 2 * here, north + south - 2 * here
-        mixed = (corner + opposite - 2 * here - along_a - along_b) / 2
-        slope = np.array([east - west, north - south]) / 2
-        move = -np.linalg.lstsq([[along_a, mixed], [mixed, along_b]], slope, rcond=1e-6)[0]
-        if np.abs(move).max() > 50:
-            break
-        uv = _visible(uv + complex(move @ steps))
-    return 0j if abs(uv) < 1e-8 else uv
+    return points / np.maximum(1, np.abs(points)), np.exp(tops)

@@ -1,55 +1,159 @@
 """From the messages that say what to measure to the numerical packages' terms."""
 
+from collections.abc import Sequence
+from dataclasses import fields
+from itertools import pairwise
+
 import numpy as np
 
 from arraysmith_api.v1 import measure_pb2 as pb
-from arraysmith_server.arrays.directions import to_uv
+from arraysmith_server.arrays.directions import to_angles_deg, to_uv, unit_vectors
+from arraysmith_server.arrays.shape import extent_wl
 from arraysmith_server.elements.array import AntennaArray
+from arraysmith_server.elements.embedded import Embedded
+from arraysmith_server.elements.table import Table
 from arraysmith_server.errors import BadRequestError
 from arraysmith_server.limits import Limits
+from arraysmith_server.pattern.keep_out_levels import exposure_of
 from arraysmith_server.pattern.measure import measuring_bytes
 from arraysmith_server.pattern.partitioned import Beamforming, Weighting
-from arraysmith_server.requirement.regions import Cone, KeepOut, Sector
+from arraysmith_server.pattern.review import FARTHEST_WITH_ELEMENT_DEG, check_covers
+from arraysmith_server.requirement.mask import Mask
+from arraysmith_server.requirement.regions import AzElSector, Cone, KeepOut, Sector
 from arraysmith_server.requirement.requirement import Requirement
+from arraysmith_server.rpc.read_array import ParsedArray
 from arraysmith_server.rpc.validation import optional_within, within
 
 NARROWEST_DEG = 1e-4
+LOWEST_RATIO, HIGHEST_RATIO = 1e-3, 1e3
+# A beam this far down in the element's pattern is in its null.
+_NO_GAIN, _BEAMS_CHECKED = 1e-6, 100
 _MOST_TURNS_DEG = 3600
 _WEIGHTINGS = {
     pb.WEIGHTING_MATCHED: Weighting.MATCHED,
     pb.WEIGHTING_TAPER: Weighting.TAPER,
     pb.WEIGHTING_STEER: Weighting.STEER,
     pb.WEIGHTING_CUSTOM: Weighting.CUSTOM,
+    pb.WEIGHTING_DELAY: Weighting.DELAY,
 }
 
 
 def read_requirement(
-    message: pb.MeasureOptions, array: AntennaArray, limits: Limits
+    message: pb.MeasureOptions, parsed: ParsedArray, limits: Limits
 ) -> Requirement:
-    """Also refuses a measurement that would need too much memory."""
-    # A cosine element has no gain at the horizon to measure against.
-    farthest_deg = 89 if array.cosine_exponent else 90
+    """Also refuses one that the elements do not cover, or that would need too much memory."""
+    array = parsed.array
+    farthest_deg = 90 if array.element.sees_horizon else FARTHEST_WITH_ELEMENT_DEG
     theta_deg = within("steer.theta_deg", message.steer.theta_deg, -farthest_deg, farthest_deg)
-    scan_deg = within("scan_deg", message.scan_deg, 0, farthest_deg)
-    if scan_deg and theta_deg:
+    scan = _read_scan(message, farthest_deg)
+    if scan and theta_deg:
         raise BadRequestError(
-            "steer and scan_deg cannot be combined, as a scan covers every beam; give one"
-        )
-    if scan_deg and message.keep_outs:
-        raise BadRequestError(
-            "keep_outs hold for one beam, not a scan cone; give steer in place of scan_deg"
+            "steer and a scan cannot be combined, as a scan covers every beam; give one"
         )
     requirement = Requirement(
         to_uv(theta_deg, message.steer.phi_deg),
-        scan_deg if scan_deg > 1e-9 else 0.0,
+        scan,
         optional_within(message, "main_lobe_deg", NARROWEST_DEG, 180),
         read_azimuths("cuts_deg", list(message.cuts_deg)),
         tuple(
             _read_keep_out(f"keep_outs[{k}]", region) for k, region in enumerate(message.keep_outs)
         ),
+        _read_band(message.band) if message.HasField("band") else (1.0, 1.0),
+        _read_mask(message.mask) if message.mask else None,
+        as_commanded=parsed.split is not None,
+        split=parsed.split,
     )
-    limits.check_memory(measuring_bytes(array, requirement))
+    if requirement.farthest_deg > farthest_deg + 1e-6:
+        raise BadRequestError(
+            f"scan_az_el: its corner is {requirement.farthest_deg:.1f} degrees from the normal, where the "
+            f"element has no gain to measure against; keep it within {farthest_deg:g}"
+        )
+    check_measurable(array, requirement, limits)
     return requirement
+
+
+def check_measurable(array: AntennaArray, requirement: Requirement, limits: Limits) -> None:
+    aperture_wl = float(extent_wl(array.positions_wl).max()) * requirement.band[1]
+    limits.check("max_aperture_wl", aperture_wl, "wavelengths of aperture")
+    check_covers(array, requirement)
+    limits.check_memory(measuring_bytes(array, requirement))
+    _check_radiates(array, requirement)
+    beams = requirement.looks(requirement.cover(_BEAMS_CHECKED, frequencies=1)).beam
+    for k, keep_out in enumerate(requirement.keep_outs):
+        if not exposure_of(array, requirement, keep_out.region).counts(beams).any():
+            raise BadRequestError(
+                f"keep_outs[{k}]: every beam of the scan points into it; move it or the scan"
+            )
+
+
+def _check_radiates(array: AntennaArray, requirement: Requirement) -> None:
+    element = array.element
+    # An embedded array's patterns are too large to read before there is room for them.
+    if isinstance(element, Embedded) or (element.is_axial and not element.is_measured):
+        return
+    looks = requirement.looks(requirement.cover(_BEAMS_CHECKED))
+    probe = np.outer(np.linspace(0j, 1, 10), [1, 1j, -1, -1j])
+    highest = element.power(unit_vectors(probe), requirement.nominal.ratio).max()
+    power = element.power(unit_vectors(looks.beam), looks.ratio)
+    if power.min() <= _NO_GAIN * highest:
+        theta_deg, phi_deg = to_angles_deg(looks.beam[power.argmin()])
+        name = element.data.name if isinstance(element, Table) else "element: the pattern"
+        raise BadRequestError(
+            f"{name} has no gain at theta = {theta_deg:.4g}, phi = {phi_deg:.4g} degrees, and so does "
+            "not cover the beams; change the element or the beams"
+        )
+
+
+def _read_scan(message: pb.MeasureOptions, farthest_deg: float) -> Cone | AzElSector | None:
+    scan_deg = within("scan_deg", message.scan_deg, 0, farthest_deg)
+    if not message.HasField("scan_az_el"):
+        return Cone(0.0, 0.0, scan_deg) if scan_deg > 1e-9 else None
+    if scan_deg:
+        raise BadRequestError("scan_az_el and scan_deg both give the beams; give one")
+    sector = AzElSector(*(getattr(message.scan_az_el, field.name) for field in fields(AzElSector)))
+    for name, first_deg, last_deg in (
+        ("azimuth", sector.azimuth_from_deg, sector.azimuth_to_deg),
+        ("elevation", sector.elevation_from_deg, sector.elevation_to_deg),
+    ):
+        if max(abs(first_deg), abs(last_deg)) > 90:
+            raise BadRequestError(
+                f"scan_az_el: the {name} runs from {first_deg:g} to {last_deg:g} degrees, which leaves "
+                "visible space; it counts from the normal, so keep it from -90 to 90"
+            )
+        if first_deg > last_deg:
+            raise BadRequestError(
+                f"scan_az_el: the {name} runs backwards, from {first_deg:g} to {last_deg:g} degrees; "
+                "give the lower first"
+            )
+    return sector
+
+
+def _read_band(message: pb.Band) -> tuple[float, float]:
+    low, high = message.low_ratio, message.high_ratio
+    if low > high:
+        raise BadRequestError(
+            f"band: it runs backwards, from {low:g} to {high:g}; give the lower first"
+        )
+    if low < LOWEST_RATIO or high > HIGHEST_RATIO:
+        raise BadRequestError(
+            f"band: {low:g} to {high:g} are not multiples of the design frequency from "
+            f"{LOWEST_RATIO:g} to {HIGHEST_RATIO:g}; give it like 0.95,1.05, or in units like 9GHz,10GHz"
+        )
+    return low, high
+
+
+def _read_mask(points: Sequence[pb.MaskPoint]) -> Mask:
+    angles_deg = [within(f"mask[{k}].angle_deg", p.angle_deg, 0, 180) for k, p in enumerate(points)]
+    for k, (before, angle_deg) in enumerate(pairwise(angles_deg), 1):
+        if angle_deg <= before:
+            raise BadRequestError(
+                f"mask: its angles must rise, but point {k + 1} at {angle_deg:g} degrees follows one at "
+                f"{before:g}; sort them, and for a step put two a little apart"
+            )
+    levels_db = [
+        -within(f"mask[{k}].level_db", abs(p.level_db), 0, 200) for k, p in enumerate(points)
+    ]
+    return Mask(tuple(angles_deg), tuple(levels_db))
 
 
 def read_azimuths(name: str, azimuths_deg: list[float]) -> tuple[float, ...]:
@@ -65,10 +169,14 @@ def read_beamforming(message: pb.Beamforming, requirement: Requirement) -> Beamf
         raise BadRequestError(
             "offset_deg (--offset) and the steer weighting need each other; give both or neither"
         )
-    if weighting is Weighting.STEER and requirement.scan_deg:
-        raise BadRequestError(
-            "the steer weighting is about one analogue beam; give steer in place of scan_deg"
-        )
+    monopulse, lobe_deg = message.HasField("monopulse"), None
+    if monopulse:
+        if weighting not in (None, Weighting.DELAY):
+            raise BadRequestError(
+                "monopulse: its sum beam adds the subarrays' outputs plainly; drop the weighting"
+            )
+        weighting = weighting or Weighting.PLAIN
+        lobe_deg = optional_within(message.monopulse, "difference_lobe_deg", NARROWEST_DEG, 180)
     amplitude, phase_deg = (
         np.array(message.subarray_amplitude),
         np.array(message.subarray_phase_deg),
@@ -78,7 +186,11 @@ def read_beamforming(message: pb.Beamforming, requirement: Requirement) -> Beamf
             "subarray weights and the custom weighting need each other; give both or neither"
         )
     if weighting is not Weighting.CUSTOM:
-        return Beamforming(weighting, offset_deg or 0.0) if weighting else None
+        return (
+            Beamforming(weighting, offset_deg or 0.0, None, monopulse, lobe_deg)
+            if weighting
+            else None
+        )
     if len(phase_deg) not in (0, len(amplitude)):
         raise BadRequestError(
             "subarray_phase_deg: give one phase for each subarray_amplitude, or none"

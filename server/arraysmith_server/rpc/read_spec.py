@@ -47,8 +47,13 @@ def read_spec(spec: pb.SessionSpec, limits: Limits, data: DataStore) -> ParsedSp
     task = spec.WhichOneof("task")
     if task is None:
         raise BadRequestError(f"spec has no task; give one of {', '.join(TASKS)}")
-    parsed = read_array(spec.array, limits)
-    requirement = read_requirement(spec.measure, parsed.array, limits)
+    parsed = read_array(spec.array, limits, data)
+    requirement = read_requirement(spec.measure, parsed, limits)
+    if parsed.split is not None:
+        raise BadRequestError(
+            "taper: Bayliss's makes a difference beam, which can be evaluated but not searched on; for "
+            "difference beams from subarrays, use partition with monopulse"
+        )
     message = getattr(spec, task)
     name = message.WhichOneof("algorithm") or "auto"
     getattr(message, name).SetInParent()
@@ -67,6 +72,7 @@ def read_spec(spec: pb.SessionSpec, limits: Limits, data: DataStore) -> ParsedSp
         *remarks.notes(
             spec.array, spec.measure, getattr(message, "beamforming", measure_pb2.Beamforming())
         ),
+        *parsed.notes,
         *problem.notes,
         *budget_notes,
     )
@@ -84,7 +90,11 @@ def _read_budget(
     message: pb.Budget, algorithm: type[Search], limits: Limits
 ) -> tuple[Budget, list[str]]:
     notes = []
-    if not message.HasField("time_s") and not message.HasField("generations"):
+    if (
+        not message.HasField("time_s")
+        and not message.HasField("generations")
+        and not algorithm.ends_by_itself
+    ):
         if algorithm.default_generations is not None:
             message.generations = min(algorithm.default_generations, limits.max_generations)
         elif message.HasField("target_psl_db"):

@@ -27,8 +27,15 @@ def notes(
         and not array.HasField("taper"),
         "The steering adds to the array's own phases.": measure.steer.theta_deg
         and np.any(array.phase_deg),
+        "At the design frequency alone, delays are no different from phases; give a band.": (
+            beamforming.weighting == measure_pb2.WEIGHTING_DELAY and not measure.HasField("band")
+        ),
+        "Under a scan, rounded phases jump from beam to beam, so the worst beam is the worst of those "
+        "tried.": array.HasField("phase_bits")
+        and (measure.scan_deg or measure.HasField("scan_az_el")),
         "With no weighting, subarray outputs are simply added, so the tiles change nothing.": (
-            array.HasField("tiles") and not beamforming.weighting
+            array.HasField("tiles")
+            and not (beamforming.weighting or beamforming.HasField("monopulse"))
         ),
     }
     return [note for note, applies in cases.items() if applies]

@@ -1,6 +1,7 @@
 """Checks that hold for every request, and helpers that word a refusal."""
 
 import math
+from typing import Any
 
 import numpy as np
 from google.protobuf.descriptor import FieldDescriptor
@@ -9,13 +10,16 @@ from google.protobuf.unknown_fields import UnknownFieldSet
 
 from arraysmith_server.errors import BadRequestError
 from arraysmith_server.limits import Limits
+from arraysmith_server.ndarrays import Bools
 
 _LONGEST_TEXT = 1000
 # Every other list has at most an entry for each element.
 _LIST_LIMITS = {
     "keep_outs": "max_keep_outs",
     "cuts_deg": "max_cuts",
-    "phi_deg": "max_cuts",
+    "Cuts.phi_deg": "max_cuts",
+    "mask": "max_cuts",
+    "beams": "max_sweep_points",
     "frequency_ratios": "max_sweep_points",
 }
 _FLOAT_TYPES = FieldDescriptor.TYPE_DOUBLE, FieldDescriptor.TYPE_FLOAT
@@ -31,7 +35,8 @@ def check_message(message: Message, limits: Limits, path: str = "") -> None:
     for field, value in message.ListFields():
         name, values = path + field.name, value if field.is_repeated else [value]
         if field.is_repeated:
-            limit = _LIST_LIMITS.get(field.name, "max_elements")
+            qualified = f"{message.DESCRIPTOR.name}.{field.name}"
+            limit = _LIST_LIMITS.get(qualified) or _LIST_LIMITS.get(field.name, "max_elements")
             limits.check(limit, len(values), f"entries in {name}")
         if field.message_type is not None:
             for k, item in enumerate(values):
@@ -59,3 +64,21 @@ def optional_within(
     message: Message, name: str, low: float, high: float = math.inf
 ) -> float | None:
     return within(name, getattr(message, name), low, high) if message.HasField(name) else None
+
+
+def per_element(name: str, values: Any, count: int, default: Any) -> Any:
+    if len(values) not in (0, count):
+        raise BadRequestError(
+            f"{name} has {len(values)} entries; give one for each of {count} elements"
+        )
+    return np.array(values, type(default)) if len(values) else np.full(count, default)
+
+
+def index_mask(name: str, indices: Any, count: int) -> Bools:
+    chosen, mask = np.array(indices, np.int64), np.zeros(count, bool)
+    if len(chosen) and chosen.max() >= count:
+        raise BadRequestError(
+            f"{name} names element {chosen.max()}; the elements are 0 to {count - 1}"
+        )
+    mask[chosen] = True
+    return mask

@@ -17,14 +17,11 @@ from pathlib import Path
 
 import llvmlite.binding
 import numba
-import numpy as np
 
-from arraysmith_server.arrays import geometry
-from arraysmith_server.elements.array import AntennaArray
 from arraysmith_server.jit import clock
 from arraysmith_server.jit.cache import cache_root
 from arraysmith_server.pattern.measure import measure
-from arraysmith_server.requirement.requirement import Requirement
+from arraysmith_server.pattern.tiny import tiny_measurements
 from arraysmith_server.runtime.parent import when_parent_ends
 from arraysmith_server.tasks.registry import TASKS
 
@@ -61,9 +58,8 @@ def load_all_kernels() -> None:
 
 
 def _load_measuring_kernels() -> None:
-    uneven = geometry.rings(2) + np.outer(np.arange(19) % 3, [0, 0, 0.01])
-    measure(AntennaArray.uniform(geometry.rings(6)), Requirement())
-    measure(AntennaArray.uniform(uneven), Requirement(scan_deg=10.0, cuts_deg=(0.0,)))
+    for array, requirement in tiny_measurements():
+        measure(array, requirement)
 
 
 def tell_client_of_compiling() -> None:

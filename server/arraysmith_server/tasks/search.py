@@ -60,6 +60,8 @@ class Search(ABC):
     Parameters: ClassVar[type]
     # None for a search that improves for as long as it is given.
     default_generations: ClassVar[int | None] = None
+    # With no budget given it runs until `is_finished`.
+    ends_by_itself: ClassVar[bool] = False
     # Raise it when the islands' state changes meaning; stored searches then go on from their best design.
     state_version: ClassVar[int] = 1
     parameters: Any
@@ -88,6 +90,9 @@ class Search(ABC):
 
     def exchange(self, islands: list[Island], generation: int) -> None:  # noqa: B027
         """Let the islands learn from each other, in place, after each generation."""
+
+    def adopt(self, island: Island, design: NDArray[Any]) -> None:  # noqa: B027
+        """Have a started island go on from a design."""
 
     def is_finished(self, islands: list[Island]) -> bool:
         """True once more generations can change nothing that matters."""

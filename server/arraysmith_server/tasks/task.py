@@ -19,6 +19,11 @@ class Problem(ABC):
     array: AntennaArray
     requirement: Requirement
 
+    @property
+    def closing_ratio(self) -> float:
+        """About how long `conclude` takes, beside `baselines`."""
+        return 1.0
+
     def check(self) -> None:  # noqa: B027
         """Quickly refuse, with BadRequestError, what no design can satisfy."""
 

@@ -82,7 +82,7 @@ def test_a_scan_reports_a_real_beam_that_no_other_exceeds(layout, exponent, seed
     positions = LAYOUTS[layout]
     mask = random_mask(positions, seed)
     array = weighted(positions, mask, exponent)
-    found = measure(array, Requirement(scan_deg=40))
+    found = measure(array, Requirement(scan=Cone(0, 0, 40)))
     assert abs(found.worst_beam) <= np.sin(np.radians(40)) + 1e-9
     assert found.psl_db == pytest.approx(
         oracle.psl_db(positions, mask, found.worst_beam, None, exponent or 0), abs=0.02

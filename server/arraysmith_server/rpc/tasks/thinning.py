@@ -1,19 +1,16 @@
 """From the Thinning message to its problem."""
 
-from typing import Any
-
 import numpy as np
 
 from arraysmith_api.v1 import session_service_pb2 as pb
 from arraysmith_api.v1 import thinning_pb2
 from arraysmith_server.errors import BadRequestError
-from arraysmith_server.ndarrays import Bools
 from arraysmith_server.requirement.requirement import Requirement
 from arraysmith_server.rpc.read_array import ParsedArray, ring_numbers
 from arraysmith_server.rpc.read_measure import (
     NARROWEST_DEG,
 )
-from arraysmith_server.rpc.validation import optional_within, within
+from arraysmith_server.rpc.validation import index_mask, optional_within, within
 from arraysmith_server.tasks.thinning.problem import SymmetryChoice, ThinningProblem
 
 
@@ -34,11 +31,11 @@ def read_thinning(
     elif message.HasField("core_radius_wl"):
         xy_wl = array.positions_wl[:, :2] - array.positions_wl[array.active, :2].mean(axis=0)
         core = np.hypot(*xy_wl.T) <= within("core_radius_wl", message.core_radius_wl, 0) + 1e-9
-    pinned_off = _read_indices("pinned_off", message.pinned_off, len(array))
+    pinned_off = index_mask("pinned_off", message.pinned_off, len(array))
     return ThinningProblem(
         array,
         requirement,
-        _read_indices("pinned_on", message.pinned_on, len(array))
+        index_mask("pinned_on", message.pinned_on, len(array))
         | core & (array.weights != 0) & ~pinned_off,
         pinned_off,
         message.active if message.HasField("active") else None,
@@ -46,16 +43,6 @@ def read_thinning(
         optional_within(message, "max_fnbw_deg", NARROWEST_DEG, 180),
         _read_symmetry(message.symmetry) if message.HasField("symmetry") else None,
     )
-
-
-def _read_indices(name: str, indices: Any, count: int) -> Bools:
-    chosen, mask = np.array(indices, np.int64), np.zeros(count, bool)
-    if len(chosen) and chosen.max() >= count:
-        raise BadRequestError(
-            f"{name} names element {chosen.max()}; the elements are 0 to {count - 1}"
-        )
-    mask[chosen] = True
-    return mask
 
 
 def _read_symmetry(message: thinning_pb2.Symmetry) -> SymmetryChoice:

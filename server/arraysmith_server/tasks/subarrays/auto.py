@@ -62,7 +62,7 @@ def _main_lobe_and_recipe(problem: PartitionProblem, ideal: Measurement) -> tupl
     """
     edges, recipe = ideal.main_lobe.edges, _RECIPES[problem.beamforming.weighting]
     if problem.beamforming.weighting is Weighting.MATCHED:
-        tiled = Measurement(*problem.partitioned(problem.plain).worst_beam())
+        tiled = problem.partitioned(problem.plain).measurement()
         if (
             tiled.psl_db is not None
             and ideal.psl_db is not None
@@ -192,7 +192,9 @@ class AutoPartition(Search):
         return labels
 
     def _offer(self, island: Island, labels: Ints, score_db: float = 0.0) -> None:
-        island.offer(_candidate(labels, self.problem.partitioned(labels).psl_db(), score_db))
+        island.offer(
+            _candidate(labels, self.problem.partitioned(labels).measurement().psl_db, score_db)
+        )
 
 
 def _candidate(labels: Ints, psl_db: float | None, score_db: float = 0.0) -> Candidate:

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arraysmith_server.arrays.directions import to_angles_deg
+from arraysmith_server.elements.feed import Look
 from arraysmith_server.errors import BadRequestError
 from arraysmith_server.interruption import yield_point
 from arraysmith_server.ndarrays import Bools, Floats, Ints
 from arraysmith_server.pattern.field import Field
 from arraysmith_server.pattern.measure import Measurement
-from arraysmith_server.pattern.partitioned import Weighting, has_opposite_twins
-from arraysmith_server.requirement.regions import Cone
+from arraysmith_server.pattern.one_beam import BeamPattern
+from arraysmith_server.pattern.partitioned import Weighting
 from arraysmith_server.tasks.search import Candidate, Island, Search
 from arraysmith_server.tasks.subarrays.genetic_coding import LAYERS, SITES, decode, surroundings
 from arraysmith_server.tasks.subarrays.problem import PartitionProblem
@@ -45,12 +45,13 @@ class CenterGenetic(Search):
         self.problem, self.parameters = problem, parameters
         self._around = surroundings(problem.positions_wl)
         self._centre_bits = max(1, (len(self._around) - 1).bit_length())
-        self._rim_beams: list[complex] = []
-        if problem.beamforming.weighting is Weighting.STEER:
-            beam = Measurement(problem.array, problem.requirement).beam
-            turns = np.arange(0, 0.5 if has_opposite_twins(beam) else 1, 1 / _RIM_BEAMS)
-            cone = Cone(*to_angles_deg(beam.uv), problem.beamforming.offset_deg)
-            self._rim_beams = cone.points(np.ones(len(turns)), turns).round(12).tolist()
+        self._rim_looks: list[Look] = []
+        if problem.beamforming.weighting is Weighting.STEER and problem.requirement.is_single:
+            has_twins = Measurement(problem.array, problem.requirement).field.is_symmetric
+            turns = np.arange(0, 0.5 if has_twins else 1, 1 / _RIM_BEAMS)
+            _, digital = problem.partitioned(problem.plain).effective
+            rim = digital.looks(np.array([[0, 0, 0, 1, turn] for turn in turns]))
+            self._rim_looks = [rim.pick(k) for k in range(len(turns))]
 
     @classmethod
     def appraise(cls, problem: PartitionProblem, parameters: Parameters) -> float:
@@ -98,14 +99,17 @@ class CenterGenetic(Search):
         return labels if self.problem.shaper.fit_sizes(labels, rng) else self.problem.plain
 
     def _fitness(self, labels: Ints) -> float:
-        array = self.problem.partitioned(labels)
-        levels_db = [
-            Measurement(*array.digital_beam(uv), as_commanded=True).psl_db for uv in self._rim_beams
-        ] or [array.psl_db()]
+        array, requirement = self.problem.partitioned(labels).effective
+        masked, cuts = requirement.mask is not None, Measurement(array, requirement).cuts_rad
+        found = [
+            BeamPattern(array, requirement, look).own_sidelobe(cuts, masked)
+            for look in self._rim_looks
+        ] or [Measurement(array, requirement).objective]
+        levels_db = [sidelobe.level_db if sidelobe else None for sidelobe in found]
         return max(_NO_SIDELOBE_DB if level_db is None else level_db for level_db in levels_db)
 
     def _candidate(self, labels: Ints, fitness: float) -> Candidate:
-        fitness, psl_db = float(fitness), self.problem.partitioned(labels).psl_db()
+        fitness, psl_db = float(fitness), self.problem.partitioned(labels).measurement().psl_db
         own_db = fitness if fitness > _NO_SIDELOBE_DB else None
         return Candidate(labels.copy(), fitness, fitness, psl_db, True, len(labels), own_db)
 

@@ -11,8 +11,8 @@ from arraysmith_server.jit.simd import LANES
 from arraysmith_server.ndarrays import Complexes, Floats
 from arraysmith_server.pattern.main_lobe import RAYS
 from arraysmith_server.pattern.measure import Measurement
-from arraysmith_server.pattern.partitioned import Weighting, has_opposite_twins
-from arraysmith_server.pattern.scan import scan_envelope
+from arraysmith_server.pattern.partitioned import Weighting
+from arraysmith_server.requirement.envelope import Envelope
 from arraysmith_server.requirement.regions import Cone
 from arraysmith_server.tasks.subarrays.problem import PartitionProblem
 
@@ -40,7 +40,7 @@ def sample(
 ) -> Samples:
     """`edges` is where the main lobe ends along each of the measurement's rays."""
     uv, reach = ideal.beam.uv, 1 + problem.requirement.scan_sine
-    twins = has_opposite_twins(ideal.beam)
+    twins = ideal.field.is_symmetric
     shifts = np.zeros(1, complex)
     if problem.beamforming.weighting is Weighting.STEER:
         around = np.arange(_CONE_BEAMS // 2 if twins else _CONE_BEAMS) / _CONE_BEAMS
@@ -70,17 +70,9 @@ def sample(
         np.abs(points + uv) <= reach + 1e-9
     )[:, None]
     counts &= ((owner[:, None] < 0) | (owner[:, None] == np.arange(len(shifts))))[..., None]
-    if problem.requirement.scan_deg:
-        change, beam_cosine = (
-            values.reshape(points.shape)
-            for values in scan_envelope(np.abs(points).ravel(), reach - 1, 1.0)
-        )
-        ratio = np.maximum(0, 1 + change / beam_cosine)[:, None]
-    else:
-        cosine = unit_vectors(points + uv)[..., 2]
-        change = cosine - unit_vectors(uv)[2]
-        ratio = cosine[:, None] / np.maximum(unit_vectors(shifts + uv)[:, 2, None], 1e-3)
-    scale = counts * ratio ** (2 * (ideal.beam.cosine_exponent or 0.0))
+    envelope = Envelope(problem.requirement, problem.array.element, has_height=True)
+    change, ratio = envelope.view(points)
+    scale = counts * ratio[:, None] ** 2
     # Quantisation errors gather near the beam, so those blocks stay if not all can.
     kept = np.flatnonzero(scale.any(axis=(1, 2)))
     kept = kept[np.argsort(np.abs(points[kept]).min(axis=1), kind="stable")[:most_blocks]]

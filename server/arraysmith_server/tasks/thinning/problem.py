@@ -13,6 +13,7 @@ from arraysmith_server.pattern.main_lobe import cut_widths_deg
 from arraysmith_server.pattern.measure import POINTS_FOR_MEAN, Measurement, measure
 from arraysmith_server.pattern.metrics import Metrics
 from arraysmith_server.pattern.outcome import Outcome, UnmetLimit
+from arraysmith_server.pattern.review import review_ratio, reviewed
 from arraysmith_server.tasks.search import Candidate
 from arraysmith_server.tasks.task import Problem
 from arraysmith_server.tasks.thinning.genes import Genes
@@ -23,6 +24,8 @@ DEFAULT_BROADENING = 1.15
 NO_SIDELOBE_DB = -200.0
 # The final measurement uses a finer grid, which can move a width by a part in a million.
 _HAIR = 2e-5
+# Missing a limit by 1 dB costs this many, so that it never pays.
+_EXCESS_COST = 3
 _HELD_AZIMUTHS_RAD = np.radians(np.arange(0, 180, 2.0))
 
 
@@ -39,14 +42,14 @@ class SymmetryChoice:
 class Verdict:
     """`excess_db` says how far the limits are missed, a tenth of a width counting as 10 dB."""
 
-    psl_db: float | None
-    sidelobe_offset: complex | None
+    found: Measurement
     unmet: tuple[UnmetLimit, ...]
     excess_db: float
 
     @property
     def cost(self) -> float:
-        return (NO_SIDELOBE_DB if self.psl_db is None else self.psl_db) + 3 * self.excess_db
+        level_db = self.found.level_db
+        return (NO_SIDELOBE_DB if level_db is None else level_db) + _EXCESS_COST * self.excess_db
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,25 +140,30 @@ class ThinningProblem(Problem):
 
     def judge(self, mask: Bools) -> Verdict:
         """By the exact measuring path, and a hair stricter than the final word on the limits."""
-        return self._verdict(Measurement(replace(self.array, active=mask), self.requirement), _HAIR)
+        found = Measurement(replace(self.array, active=mask), self.requirement)
+        unmet, excess_db = self._width_misses(found, _HAIR)
+        for k, region in enumerate(found.keep_outs()):
+            if region.level_db > region.max_level_db - 50 * _HAIR:
+                unmet.append(UnmetLimit(f"keep_outs[{k}]", region.max_level_db, region.level_db))
+                excess_db += region.level_db - region.max_level_db + 50 * _HAIR
+        return Verdict(found, tuple(unmet), excess_db)
 
-    def _verdict(self, found: Measurement, hair: float) -> Verdict:
+    def _width_misses(self, found: Measurement, hair: float) -> tuple[list[UnmetLimit], float]:
         unmet, excess_db = [], 0.0
         for name, limit, reached in self._widths(found):
             if reached is None or reached > limit * (1 - hair):
                 unmet.append(UnmetLimit(name, limit, reached))
                 excess_db += 1000.0 if reached is None else 100 * (reached / limit - 1 + hair)
-        for k, region in enumerate(found.keep_outs()):
-            if region.level_db > region.max_level_db - 50 * hair:
-                unmet.append(UnmetLimit(f"keep_outs[{k}]", region.max_level_db, region.level_db))
-                excess_db += region.level_db - region.max_level_db + 50 * hair
-        offset = found.sidelobe.direction - found.sidelobe.beam if found.sidelobe else None
-        return Verdict(found.psl_db, offset, tuple(unmet), excess_db)
+        return unmet, excess_db
 
     @cached_property
     def has_one_design(self) -> bool:
         genes = self.genes(self.required_symmetry())
         return not len(genes) or genes.wanted in (0, genes.sizes.sum()) or self._allowed.sum() == 1
+
+    @property
+    def closing_ratio(self) -> float:
+        return review_ratio(self.array, self.requirement)
 
     def plain_candidate(self) -> Candidate:
         genes = self.genes(self.required_symmetry())
@@ -166,9 +174,14 @@ class ThinningProblem(Problem):
         return {"full": measure(self.array, self.requirement)}
 
     def conclude(self, best: Candidate) -> Outcome:
-        thinned = replace(self.array, active=best.design.astype(bool))
+        return reviewed(*self.outcome_of(best.design))
+
+    def outcome_of(self, mask: Bools) -> tuple[Outcome, Measurement]:
+        """A design's own figures and missed widths, and the measurement that gave them."""
+        thinned = replace(self.array, active=mask.astype(bool))
         found = Measurement(thinned, self.requirement, least_points=POINTS_FOR_MEAN)
-        return Outcome(thinned, found.metrics(), unmet_limits=self._verdict(found, 0.0).unmet)
+        unmet = tuple(self._width_misses(found, 0.0)[0])
+        return Outcome(thinned, found.metrics(), unmet_limits=unmet), found
 
     @cached_property
     def usable(self) -> Bools:

@@ -31,7 +31,7 @@ def test_the_published_array_is_beaten_by_far_and_the_running_pattern_stays_true
     assert island.best.psl_db < bar_db
     # The mean over the last generation comes from patterns updated move by move.
     assert island.mean_fitness == pytest.approx(
-        problem.partitioned(island.state["labels"]).psl_db(), abs=1.0
+        problem.partitioned(island.state["labels"]).measurement().psl_db, abs=1.0
     )
 
 

@@ -115,7 +115,9 @@ def test_the_population_improves_and_its_fitness_is_its_psl():
     built = build(population=12)
     (first,), (last,) = search.run(built, 1, 0), search.run(built, 1, 10)
     assert last.mean_fitness < first.mean_fitness and last.best.psl_db < first.best.psl_db
-    exact = [built.problem.partitioned(labels).psl_db() for labels in last.state["labels"]]
+    exact = [
+        built.problem.partitioned(labels).measurement().psl_db for labels in last.state["labels"]
+    ]
     assert last.state["fitness"] == pytest.approx(exact)
 
 

@@ -12,6 +12,7 @@ from arraysmith_server.arrays import geometry
 from arraysmith_server.elements.array import AntennaArray
 from arraysmith_server.errors import BadRequestError
 from arraysmith_server.pattern.partitioned import Beamforming, Weighting
+from arraysmith_server.requirement.regions import Cone
 from arraysmith_server.requirement.requirement import Requirement
 from arraysmith_server.sessions import checkpoint
 from arraysmith_server.tasks import search
@@ -100,7 +101,7 @@ def test_each_element_can_be_its_own_subarray(name):
     ("requirement", "beamforming"),
     [
         (Requirement(steer=0.3j, main_lobe_deg=50), Beamforming(Weighting.STEER, 5.0)),
-        (Requirement(scan_deg=30), MATCHED),
+        (Requirement(scan=Cone(0, 0, 30)), MATCHED),
         (Requirement(cuts_deg=(90.0,)), Beamforming(Weighting.TAPER)),
     ],
 )

@@ -6,7 +6,8 @@ from arraysmith_server.arrays import geometry
 from arraysmith_server.arrays.directions import to_uv
 from arraysmith_server.arrays.tiles import equal_pieces, near_equal_tiles, regular_tiles
 from arraysmith_server.elements.array import AntennaArray
-from arraysmith_server.pattern.measure import Measurement
+from arraysmith_server.elements.feed import Look
+from arraysmith_server.pattern.one_beam import BeamPattern
 from arraysmith_server.pattern.partitioned import Beamforming, PartitionedArray, Weighting
 from arraysmith_server.requirement.requirement import Requirement
 from arraysmith_server.tasks.subarrays.neighbours import neighbour_graph
@@ -124,7 +125,9 @@ def test_no_digital_beam_of_an_uneven_array_is_worse_than_the_one_reported(seed)
     labels = equal_pieces(positions[:, :2], rng.random(90), 7, rng.random())
     steer = Beamforming(Weighting.STEER, 6.0)
     parts = PartitionedArray(AntennaArray.uniform(positions), labels, steer, Requirement())
-    beams = (parts.digital_beam(to_uv(6, phi)) for phi in range(0, 360, 20))
-    assert (
-        parts.psl_db() >= max(Measurement(*beam, as_commanded=True).psl_db for beam in beams) - 0.02
+    array, requirement = parts.effective
+    beams = (
+        BeamPattern(array, requirement, Look(to_uv(6, phi), 1.0, 0j)) for phi in range(0, 360, 20)
     )
+    others_db = max(beam.own_sidelobe(None, False).level_db for beam in beams)
+    assert parts.measurement().psl_db >= others_db - 0.02

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from arraysmith_server.arrays import geometry
 from arraysmith_server.arrays.directions import angle_between_deg, to_uv
 from arraysmith_server.arrays.symmetry import Symmetry
+from arraysmith_server.pattern.transforms import LatticeTransform, grid_transform
 from arraysmith_server.requirement.regions import Cone, KeepOut, Sector
 from arraysmith_server.tasks import search
 from arraysmith_server.tasks.thinning.auto import feedback
@@ -14,7 +15,6 @@ from arraysmith_server.tasks.thinning.auto.search import AutoThinning
 from arraysmith_server.tasks.thinning.auto.swap_kernels import search_swaps
 from arraysmith_server.tasks.thinning.auto.swaps import SwapTables
 from arraysmith_server.tasks.thinning.auto.target import Target
-from arraysmith_server.tasks.thinning.auto.transforms import LatticeTransform, grid_transform
 from arraysmith_server.tasks.thinning.genes import Genes
 from tests.support.arrays import jittered, on_uneven_ground, thinning_problem
 
@@ -23,9 +23,9 @@ PROBLEMS = {
     "steered lattice": lambda: thinning_problem(
         geometry.hexagon(7), steer=to_uv(40, 20), main_lobe_deg=22
     ),
-    "scan": lambda: thinning_problem(geometry.hexagon(7), scan_deg=60, main_lobe_deg=22),
+    "scan": lambda: thinning_problem(geometry.hexagon(7), scan=Cone(0, 0, 60), main_lobe_deg=22),
     "element in a scan": lambda: thinning_problem(
-        geometry.rectangle(12, 12), 1.0, scan_deg=30, main_lobe_deg=24
+        geometry.rectangle(12, 12), 1.0, scan=Cone(0, 0, 30), main_lobe_deg=24
     ),
     "uneven ground": lambda: thinning_problem(
         on_uneven_ground(geometry.rings(6), 0.6), main_lobe_deg=25
@@ -67,11 +67,13 @@ def test_both_methods_see_the_level_that_is_measured_under_every_symmetry(name):
         threshold = feedback.thresholds(swaps.role, swaps.threshold, margins)
         start = on.astype(np.float32)
         tabled = search_swaps(swaps.tables, threshold, start, 0 * threshold, -1, start.copy())[0]
-        relaxation = Relaxation(target, genes, grid_transform(target, 6.0), 6.0)
+        relaxation = Relaxation(
+            target, genes, grid_transform(target, target.whole.envelope, 6.0), 6.0
+        )
         relaxed = relaxation.score(
             on, feedback.thresholds(relaxation.role, relaxation.threshold, margins)
         )[0]
-        exact_db = problem.judge(genes.mask(on)).psl_db
+        exact_db = problem.judge(genes.mask(on)).found.psl_db
         assert 20 * np.log10([tabled, relaxed]) == pytest.approx([exact_db, exact_db], abs=0.35), (
             symmetry
         )
@@ -80,7 +82,7 @@ def test_both_methods_see_the_level_that_is_measured_under_every_symmetry(name):
 @pytest.mark.parametrize("name", ["scan", "steered lattice", "uneven ground", "line"])
 def test_a_transform_and_its_adjoint_agree(name):
     target, rng = Target(PROBLEMS[name]()), np.random.default_rng(0)
-    transform = grid_transform(target, 3.5)
+    transform = grid_transform(target, target.whole.envelope, 3.5)
     shares = rng.normal(size=len(target.weights)).astype(np.float32)
     pattern = transform.forward(shares, {})
     probe = (pattern + rng.normal(size=pattern.shape)).astype(np.complex64)
@@ -165,7 +167,7 @@ def test_knowing_the_ground_beats_assuming_it_flat():
     uneven = thinning_problem(on_uneven_ground(flat, 0.8), active=100)
     assert (
         thin(uneven, 6).psl_db
-        < uneven.judge(thin(thinning_problem(flat, active=100), 6).design).psl_db - 1
+        < uneven.judge(thin(thinning_problem(flat, active=100), 6).design).found.psl_db - 1
     )
 
 

@@ -9,8 +9,10 @@ from scipy.special import j0
 from arraysmith import InvalidInputError
 from arraysmith_server.arrays import geometry
 from arraysmith_server.elements.array import AntennaArray
+from arraysmith_server.elements.cosine import Cosine
 from arraysmith_server.errors import BadRequestError
 from arraysmith_server.pattern.measure import measure
+from arraysmith_server.requirement.regions import Cone
 from arraysmith_server.requirement.requirement import Requirement
 from arraysmith_server.tasks import search
 from arraysmith_server.tasks.thinning.problem import ThinningProblem
@@ -44,9 +46,9 @@ def exactly(built, on, requirement):
     [
         (RINGS, Requirement()),
         (RINGS, Requirement(main_lobe_deg=16)),
-        (replace(RINGS, positions_wl=RINGS.positions_wl * 1.5), Requirement(scan_deg=50)),
+        (replace(RINGS, positions_wl=RINGS.positions_wl * 1.5), Requirement(scan=Cone(0, 0, 50))),
         (replace(RINGS, amplitude=np.linspace(1, 0.5, len(RINGS))), Requirement(steer=0.3 + 0.4j)),
-        (replace(RINGS, cosine_exponent=1.0), Requirement()),
+        (replace(RINGS, element=Cosine(1.0)), Requirement()),
         (
             AntennaArray.uniform(RINGS.positions_wl @ [[1, 0, 0.1], [0, 1, 0], [0, 0, 1]]),
             Requirement(),

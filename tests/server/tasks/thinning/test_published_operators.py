@@ -7,6 +7,7 @@ import pytest
 
 from arraysmith_server.arrays import geometry
 from arraysmith_server.elements.array import AntennaArray
+from arraysmith_server.requirement.regions import Cone
 from arraysmith_server.requirement.requirement import Requirement
 from arraysmith_server.tasks import search
 from arraysmith_server.tasks.thinning.problem import ThinningProblem
@@ -73,7 +74,7 @@ def test_li_takes_a_smaller_symmetry_if_the_count_needs_it():
 
 
 def test_li_12_gives_the_papers_intervals():
-    rays = build("ga", geometry.hexagon(18), Requirement(scan_deg=60)).rays
+    rays = build("ga", geometry.hexagon(18), Requirement(scan=Cone(0, 0, 60))).rays
     starts_deg = np.degrees(np.arcsin(np.abs(rays.beams + rays.edges * rays.headings)))
     assert starts_deg == pytest.approx([4.78, 4.78, 50.41, 50.41], abs=0.005)
 

@@ -7,6 +7,7 @@ import pytest
 
 from arraysmith_server.arrays import geometry
 from arraysmith_server.elements.array import AntennaArray
+from arraysmith_server.elements.cosine import Cosine
 from arraysmith_server.pattern.measure import measure
 from arraysmith_server.requirement.regions import Cone, KeepOut
 from arraysmith_server.requirement.requirement import Requirement
@@ -108,9 +109,9 @@ def test_an_impossible_limit_is_admitted(name):
         (AntennaArray.uniform(geometry.rectangle(24, 1)), Requirement(steer=0.5 + 0j)),
         (AntennaArray.uniform(geometry.rectangle(1, 16)), Requirement(steer=1j)),
         (AntennaArray.uniform(geometry.rectangle(2, 2)), Requirement()),
-        (AntennaArray.uniform(_SCATTER), Requirement(scan_deg=30, main_lobe_deg=35)),
+        (AntennaArray.uniform(_SCATTER), Requirement(scan=Cone(0, 0, 30), main_lobe_deg=35)),
         (AntennaArray.uniform(_SCATTER + _RNG.uniform(0, 0.2, (40, 3))), Requirement(steer=0.3j)),
-        (replace(RINGS, cosine_exponent=1.5), Requirement(steer=0.4 + 0.2j, cuts_deg=(10.0, 70.0))),
+        (replace(RINGS, element=Cosine(1.5)), Requirement(steer=0.4 + 0.2j, cuts_deg=(10.0, 70.0))),
         (replace(RINGS, amplitude=np.linspace(1, 0.3, len(RINGS))), Requirement(main_lobe_deg=30)),
         (replace(RINGS, phase_deg=60 * RINGS.positions_wl[:, 0]), Requirement()),
     ],
@@ -146,7 +147,8 @@ def test_the_seed_alone_decides_the_design(name):
 def test_a_checkpoint_resumes_to_the_same_state(name):
     problem = problem_of(RINGS, active=40)
     straight = search.run(build(name, problem), 3, 4)
-    islands = checkpoint.load(checkpoint.dump(search.run(build(name, problem), 3, 2)))
+    saved = checkpoint.Checkpoint(search.run(build(name, problem), 3, 2))
+    islands = checkpoint.load(checkpoint.dump(saved)).islands
     resumed = build(name, problem)
     for generation in (3, 4):
         islands = [search.advance(resumed, 3, *pair, generation) for pair in enumerate(islands)]

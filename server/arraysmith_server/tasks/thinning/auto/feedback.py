@@ -44,20 +44,16 @@ def learn(
     margins: Floats, target: Target, verdict: Verdict, sampled_db: float, looked_feasible: bool
 ) -> None:
     """A missed limit teaches something only if the search thought that it had met it."""
-    offset = verdict.sidelobe_offset
-    if (
-        offset is not None
-        and verdict.psl_db is not None
-        and verdict.psl_db > sampled_db + _SHOULDER_DB
-    ):
-        share = abs(offset) / float(target.edge(np.array(np.angle(offset))))
+    worst = verdict.found.objective
+    if worst and worst.level_db > sampled_db + _SHOULDER_DB:
+        share = abs(worst.offset) / float(target.whole.edge(np.array(np.angle(worst.offset))))
         if share < 0.995:
             margins[SKIRT : SKIRT + 1 + sum(share < ring for ring in SKIRT_SHARES[:-1])] = 1
     if not looked_feasible:
         return
     if not verdict.unmet:
         margins[HALF_POWER_LIMIT:] *= 0.97
-    level = 10 ** (sampled_db / 20)
+    level = 10 ** ((sampled_db + target.whole.reference_db) / 20)
     for unmet in verdict.unmet:
         miss = 0.05 if unmet.reached is None else unmet.reached / unmet.limit - 1
         if unmet.name.startswith("keep_outs"):

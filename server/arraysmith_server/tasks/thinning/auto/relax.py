@@ -14,13 +14,16 @@ from arraysmith_server.interruption import yield_point
 from arraysmith_server.jit.simd import padded
 from arraysmith_server.ndarrays import Bools, Complexes, Floats, Ints
 from arraysmith_server.pattern.field import windowed_sinc
+from arraysmith_server.pattern.transforms import GridTransform, Workspace
+from arraysmith_server.requirement.samples import Samples
 from arraysmith_server.tasks.thinning.auto import relax_kernels as kernels
-from arraysmith_server.tasks.thinning.auto.samples import HALF_POWER_LIMIT, Sampler, Samples
+from arraysmith_server.tasks.thinning.auto.samples import HALF_POWER_LIMIT, ThinningSampler
 from arraysmith_server.tasks.thinning.auto.target import Target
-from arraysmith_server.tasks.thinning.auto.transforms import GridTransform, Workspace
 from arraysmith_server.tasks.thinning.genes import Genes
 
 _USUAL_FILL = 0.59
+# Of an exact measurement, for each sample that the whole plane would have.
+_MEASURING_WORK = 65.0
 
 
 @dataclass(frozen=True)
@@ -75,8 +78,8 @@ class Relaxation:
         self._idle_workspaces: list[Workspace] = []
         i, j = transform.indices()
         along_i, along_j = transform.steps @ [1, 1j]
-        sampler = Sampler(target, genes.symmetry, per_lobe)
-        samples = sampler.build((i * along_i + j * along_j).ravel())
+        sampler = ThinningSampler(target, genes.symmetry, per_lobe)
+        samples = sampler.build((i * along_i + j * along_j).ravel(), grid_steps=transform.steps)
         samples = _in_storage_order(transform, samples, sampler.plane_count)
         self._readout = _readout(transform, samples, sampler.plane_count)
         spare = (0, padded(len(samples)) - len(samples))
@@ -95,7 +98,7 @@ class Relaxation:
         self.step_work = 6e4 + layers * (
             transform.work + 8 * sampler.plane_count + 1.5 * self._readout.tap_places.size
         )
-        self.measuring_work = 130.0 * sampler.plane_count * genes.symmetry.order
+        self.measuring_work = _MEASURING_WORK * sampler.expected_count() * sampler.fold
         self._noise_size = float(np.sqrt(genes.sizes.sum()))
         with self.workspace() as workspace:
             self._per_gene = 1 / (self._sizes * self._curvature(self.role == 0, workspace))
@@ -215,7 +218,7 @@ def _in_storage_order(transform: GridTransform, samples: Samples, on_grid: int) 
     """So that reading them is one sweep through memory."""
     places, order = _places(transform, samples.offsets[:on_grid]), np.arange(len(samples))
     order[:on_grid] = np.argsort(np.maximum(places, ~places), kind="stable")
-    return Samples(*(column[order] for column in vars(samples).values()))
+    return samples.pick(order)
 
 
 def _readout(transform: GridTransform, samples: Samples, on_grid: int) -> kernels.Readout:

@@ -39,6 +39,8 @@ class AutoThinning(Search):
     fill: the share on after the first descent. The rest is the descent's `Motion`.
     """
 
+    state_version = 2
+
     @dataclass(frozen=True)
     class Parameters:
         islands: int | None = None
@@ -113,14 +115,14 @@ class AutoThinning(Search):
         for island in islands:
             island.state["to_beat"] = np.array(best.cost if best.feasible else np.inf)
 
-    def adopt(self, island: Island, mask: Bools) -> None:
-        """Have a started island go on from a mask, brought to this problem's count and symmetry."""
+    def adopt(self, island: Island, design: Bools) -> None:
+        """The mask is brought to this problem's count and symmetry."""
         state, rng = island.state, island.rng
         plan = self.plans[int(state["plan"])]
         genes = plan.genes
         state["descent"][:], state["swaps_left"][...] = 0, 0
         self._keep_cycling(island, plan)
-        shares = genes.total(mask.astype(float)) / genes.sizes
+        shares = genes.total(design.astype(float)) / genes.sizes
         if plan.swaps:
             state["on"] = genes.choose(shares + 0.1 * genes.density_taper(rng)).astype(np.float32)
             state["descent"][:] = 0
@@ -184,7 +186,7 @@ class AutoThinning(Search):
                 motion, Schedule(), threshold, progress, island.rng, workspace
             )
         state["descent"][0] = done = done + now
-        island.mean_fitness = 20 * np.log10(level)
+        island.mean_fitness = 20 * np.log10(level) - self.target.whole.reference_db
         island.evaluations += now
         is_promising = done >= 0.6 * steps or (state["cycle"] < 1 and done >= 20)
         if done < steps and not (looks_midway and is_promising):
@@ -208,7 +210,7 @@ class AutoThinning(Search):
             swaps.tables, threshold, state["on"], state["bias"], int(work), best_on
         )
         state["swaps_left"] -= 1
-        island.mean_fitness = 20 * np.log10(mean_level)
+        island.mean_fitness = 20 * np.log10(mean_level) - self.target.whole.reference_db
         island.evaluations += priced
         if excess <= 0 or np.isinf(state["to_beat"]):
             self._consider(island, plan, best_on > 0, score, looks_feasible=excess <= 0)
@@ -217,17 +219,23 @@ class AutoThinning(Search):
         self, island: Island, plan: Plan, on: Bools, level: float, looks_feasible: bool
     ) -> bool:
         """Measure a design exactly if its samples say that it could be the best yet; say if so."""
-        sampled_db = float(20 * np.log10(level))
+        sampled_db = float(20 * np.log10(level)) - self.target.whole.reference_db
         mask = plan.genes.mask(on)
         if not (sampled_db < island.state["to_beat"] and mask.any()):
             return False
         verdict = self.problem.judge(mask)
         feedback.learn(island.state["margins"], self.target, verdict, sampled_db, looks_feasible)
-        island.offer(_candidate(mask, verdict, sampled_db))
+        # With a mask the peak sidelobe is a second measurement, which only a winner needs.
+        if (bool(verdict.unmet), _cost(verdict, sampled_db)) < island.best.rank:
+            island.offer(_candidate(mask, verdict, sampled_db))
         return True
 
 
-def _candidate(mask: Bools, verdict: Verdict, sampled_db: float) -> Candidate:
+def _cost(verdict: Verdict, sampled_db: float) -> float:
     # The sampled level parts designs that a grating lobe holds at the same PSL.
-    cost = verdict.cost + 1e-6 * max(sampled_db, NO_SIDELOBE_DB)
-    return Candidate(mask, cost, verdict.cost, verdict.psl_db, not verdict.unmet, int(mask.sum()))
+    return verdict.cost + 1e-6 * max(sampled_db, NO_SIDELOBE_DB)
+
+
+def _candidate(mask: Bools, verdict: Verdict, sampled_db: float) -> Candidate:
+    cost, psl_db = _cost(verdict, sampled_db), verdict.found.psl_db
+    return Candidate(mask, cost, verdict.cost, psl_db, not verdict.unmet, int(mask.sum()))

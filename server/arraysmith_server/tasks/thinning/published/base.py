@@ -158,7 +158,7 @@ class PublishedSearch(Search):
                     mask,
                     float(scores.cost[k]),
                     float(scores.fitness[k]),
-                    verdict.psl_db,
+                    verdict.found.psl_db,
                     not verdict.unmet,
                     int(mask.sum()),
                     own_db if own_db > NO_SIDELOBE_DB + 1 else None,

@@ -44,6 +44,6 @@ def bessel_table(problem: ThinningProblem, genes: Genes, rays: Rays) -> PatternT
     terms = j0(2 * np.pi * np.outer(radii_wl, np.abs(directions - beams)))
     rows = gene_rows(problem, genes)
     shares, kept = np.zeros((len(genes) + 1, len(radii_wl))), rows >= 0
-    amplitudes = np.abs(problem.full.beam.weights)
+    amplitudes = np.abs(problem.array.weights[problem.usable])
     np.add.at(shares, (rows[kept], ring[problem.usable][kept]), amplitudes[kept])
     return PatternTable((shares @ (terms * element_field(problem, directions)))[:, None])

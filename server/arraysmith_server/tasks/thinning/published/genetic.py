@@ -84,7 +84,7 @@ class OrbitGenetic(PublishedSearch):
         length_wl = np.minimum(np.multiply(across_wl, 2 / np.sqrt(3)), diameter_wl(positions_wl))
         edges = np.minimum(parameters.main_lobe_factor / np.maximum(length_wl, 1e-9), rays.edges)
         scanned = slice(rays.sides * len(rays.azimuths_rad), None)
-        edges[scanned] = scanned_edges(edges[scanned], problem.requirement.scan_deg)
+        edges[scanned] = scanned_edges(edges[scanned], problem.requirement.farthest_deg)
         return replace(rays, edges=edges, ends_at_null=False)
 
     def fitness(self, on: Bools, readings: Readings) -> Floats:

@@ -1,11 +1,13 @@
 """Estimates how far designs miss the user's limits, which no paper has, to price that."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from arraysmith_server.ndarrays import Bools, Floats
 from arraysmith_server.pattern.field_kernels import FIRST_NULL, HALF_POWER
+from arraysmith_server.pattern.keep_out_levels import exposure_of
 from arraysmith_server.pattern.main_lobe import cut_widths_deg
 from arraysmith_server.tasks.thinning.genes import Genes
 from arraysmith_server.tasks.thinning.problem import DEFAULT_BROADENING, ThinningProblem
@@ -54,18 +56,23 @@ class KeepOutGuard:
     def __init__(self, problem: ThinningProblem, genes: Genes, index: int) -> None:
         self._problem, self._genes = problem, genes
         self._keep_out = problem.requirement.keep_outs[index]
-        self._axes = self._keep_out.axes(problem.full.field.lobe / _KEEP_OUT_SAMPLES_PER_LOBE)
-        self.sample_count = 1 + len(self._axes[0]) * len(self._axes[1])
+        full, requirement = problem.full, problem.requirement
+        if not requirement.scan:
+            requirement = replace(requirement, steer=full.beam.uv)
+        self._exposure = exposure_of(problem.array, requirement, self._keep_out.region)
+        self._step = full.beam.lobe / _KEEP_OUT_SAMPLES_PER_LOBE
+        self.sample_count = 1 + int(self._exposure.expected_cells(self._step))
 
     @cached_property
     def _table(self) -> PatternTable:
-        uv, (outward, around) = self._problem.full.beam.uv, self._axes
-        directions = np.append(uv, self._keep_out.region.points(outward[:, None], around))
-        return PatternTable.of(self._problem, self._genes, np.full(len(directions), uv), directions)
+        """The beam comes first."""
+        pairs = self._exposure.pairs(self._problem.array.element, self._step)
+        offsets, scale = np.vstack([np.zeros(3), pairs.offsets]), np.append(1, pairs.scale)
+        return PatternTable.at(self._problem, self._genes, offsets, scale)
 
     def excess_db(self, on: Bools) -> Floats:
         ratios = [
-            powers[:, 1 : self.sample_count].max(axis=1) / np.maximum(powers[:, 0], 1e-12)
+            powers[:, 1:].max(axis=1) / np.maximum(powers[:, 0], 1e-12)
             for powers in self._table.powers(on)
         ]
         level_db = 10 * np.log10(np.maximum(np.concatenate(ratios).astype(float), 1e-30))

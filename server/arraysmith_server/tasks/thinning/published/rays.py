@@ -43,7 +43,9 @@ class Rays:
         reach: Floats | None = None,
     ) -> Self:
         """With a `reach` for each cut they end there, and leave out the scanned beams."""
-        full, scan_sine = problem.full, problem.requirement.scan_sine
+        full, requirement = problem.full, problem.requirement
+        # The papers know only a cone about the normal; other scans are left to the exact verdict.
+        scan_sine = requirement.scan_sine if requirement.is_round else 0.0
         sides = 1 if full.field.is_symmetric else 2
         headings = np.exp(1j * np.concatenate([azimuths_rad, azimuths_rad + np.pi][:sides]))
         beams = np.full(len(headings), full.beam.uv, complex)
@@ -58,7 +60,7 @@ class Rays:
         length_wl = x_wl * np.abs(headings.real) + y_wl * np.abs(headings.imag)
         length_wl = np.minimum(length_wl, diameter_wl(full.beam.positions_wl)) + 3 * z_wl
         counts = 3 + (ends * per_lobe * np.maximum(length_wl, 2.0)).astype(np.int64)
-        edges = np.full(len(headings), problem.requirement.main_lobe_radius)
+        edges = np.full(len(headings), full.limit)
         first = np.concatenate([[0], np.cumsum(counts)])
         return cls(azimuths_rad, sides, beams, headings, ends / (counts - 1), first, edges)
 

@@ -10,6 +10,7 @@ from arraysmith_server.arrays.shape import is_flat
 from arraysmith_server.interruption import yield_point
 from arraysmith_server.jit.simd import aligned_zeros, padded
 from arraysmith_server.ndarrays import Bools, Complexes, Floats
+from arraysmith_server.pattern.beam import Beam
 from arraysmith_server.tasks.thinning.genes import Genes
 from arraysmith_server.tasks.thinning.problem import ThinningProblem
 from arraysmith_server.tasks.thinning.published.kernels import add_elements
@@ -32,9 +33,18 @@ class PatternTable:
         cls, problem: ThinningProblem, genes: Genes, beams: Complexes, directions: Complexes
     ) -> Self:
         """Sample k is `directions[k]`, with the array steered to `beams[k]`."""
-        beam, count = problem.full.beam, len(directions)
+        offsets = unit_vectors(directions) - unit_vectors(beams)
+        return cls.at(problem, genes, offsets, element_field(problem, directions))
+
+    @classmethod
+    def at(cls, problem: ThinningProblem, genes: Genes, wanted: Floats, scale: Floats) -> Self:
+        """The array factor at offsets (Mx3), times `scale`."""
+        full, count = problem.full, len(wanted)
+        beam = full.beam
+        if problem.array.mixes_currents:
+            beam = Beam.bare(full.array, full.look).seen_from(full.direction)
         offsets = aligned_zeros(3, padded(count))
-        offsets[:, :count] = (unit_vectors(directions) - unit_vectors(beams)).T
+        offsets[:, :count] = wanted.T
         offsets[2] *= not is_flat(beam.positions_wl)
         rows = gene_rows(problem, genes)
         kept = rows >= 0
@@ -47,8 +57,7 @@ class PatternTable:
             yield_point()
             part = slice(first, first + stride)
             add_elements(positions_wl[part], weights[part], rows[part], offsets, values)
-        if beam.cosine_exponent:
-            values[..., :count] *= element_field(problem, directions)
+        values *= np.pad(scale, (0, padded(count) - count)).astype(np.float32)
         is_real = max(values[:, 1].max(), -values[:, 1].min()) < 1e-5 * values[:, 0].max()
         return cls(values[:, :1] if is_real else values)
 
@@ -76,4 +85,5 @@ def gene_rows(problem: ThinningProblem, genes: Genes) -> np.ndarray:
 
 
 def element_field(problem: ThinningProblem, directions: Complexes) -> Floats:
-    return unit_vectors(directions)[:, 2] ** (problem.array.cosine_exponent or 0.0)
+    """The papers have one pattern for all elements, so patterns that differ give their mean."""
+    return np.sqrt(problem.array.element.power(unit_vectors(directions), problem.full.look.ratio))

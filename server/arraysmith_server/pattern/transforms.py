@@ -10,9 +10,11 @@ from arraysmith_server.arrays.lattice import Lattice
 from arraysmith_server.arrays.shape import FLAT_WL
 from arraysmith_server.jit.simd import LANES, aligned_zeros, padded
 from arraysmith_server.ndarrays import Complexes, Floats, Ints
-from arraysmith_server.tasks.thinning.auto import fft_kernels
-from arraysmith_server.tasks.thinning.auto.fft_kernels import SIDE_BY_SIDE, Axis
-from arraysmith_server.tasks.thinning.auto.target import Target
+from arraysmith_server.pattern import fft_kernels
+from arraysmith_server.pattern.fft_kernels import SIDE_BY_SIDE, Axis
+from arraysmith_server.pattern.scene import Scene
+from arraysmith_server.requirement.envelope import Envelope
+from arraysmith_server.requirement.requirement import Requirement
 
 TAPS = 8
 # What a transform keeps between calls; it starts empty, and serves one thread at a time.
@@ -50,17 +52,17 @@ class GridTransform(ABC):
         """May overwrite `grid`."""
 
 
-def grid_transform(target: Target, per_lobe: float) -> GridTransform:
-    if target.lattice and target.is_real:
-        return LatticeTransform(target, target.lattice, per_lobe)
-    return ScatteredTransform(target, per_lobe)
+def grid_transform(scene: Scene, envelope: Envelope, per_lobe: float) -> GridTransform:
+    if scene.lattice and scene.is_real:
+        return LatticeTransform(scene, scene.lattice, per_lobe)
+    return ScatteredTransform(scene, envelope, per_lobe)
 
 
 class LatticeTransform(GridTransform):
     """A real FFT over one period of the pattern, which skips the rows that hold no element."""
 
-    def __init__(self, target: Target, lattice: Lattice, per_lobe: float) -> None:
-        usable = target.problem.usable
+    def __init__(self, scene: Scene, lattice: Lattice, per_lobe: float) -> None:
+        usable = scene.usable
         counts = lattice.indices.max(axis=0) + 1
         self._rows, self._columns = (_fast_length(per_lobe * count) for count in counts)
         self._axes = Axis.of(int(counts[0]), self._rows), Axis.of(int(counts[1]), self._columns)
@@ -71,11 +73,11 @@ class LatticeTransform(GridTransform):
         # An element with no weight adds nothing, wherever it is put.
         self._sites = np.zeros(len(usable), np.uint32)
         self._sites[usable] = np.ravel_multi_index((block, column, lane), self._aperture_shape)
-        self._weights = target.weights.real.astype(np.float32) * usable
+        self._weights = scene.weights.real.astype(np.float32) * usable
         # A forward FFT's exponent is negative, so its frequencies are the opposite offsets.
         self.steps = -np.linalg.inv(lattice.basis_wl).T / [[self._rows], [self._columns]]
         sites_wl = (lattice.indices - counts // 2) @ lattice.basis_wl
-        self.origin_wl = (target.positions_wl[usable, :2] - sites_wl).mean(axis=0)
+        self.origin_wl = (scene.positions_wl[usable, :2] - sites_wl).mean(axis=0)
         self.z_nodes_wl = np.zeros(1)
         self.work = 2.5 * self._rows * self._half + 6 * len(usable)
 
@@ -117,22 +119,22 @@ class LatticeTransform(GridTransform):
 class ScatteredTransform(GridTransform):
     """FINUFFT, over the square that holds every offset in view."""
 
-    def __init__(self, target: Target, per_lobe: float) -> None:
-        steps = 1 / (per_lobe * np.maximum(target.extent_wl[:2], 4.0))
-        self._halves = ((target.reach + abs(target.uv)) / steps).astype(int) + TAPS
+    def __init__(self, scene: Scene, envelope: Envelope, per_lobe: float) -> None:
+        steps = 1 / (per_lobe * np.maximum(scene.extent_wl[:2], 4.0))
+        self._halves = (envelope.farthest / steps).astype(int) + TAPS
         # A line's pattern is the same all across it, so one point serves.
-        self._halves[1] *= target.extent_wl[1] > FLAT_WL
+        self._halves[1] *= scene.extent_wl[1] > FLAT_WL
         self.taps = TAPS, TAPS if self._halves[1] else 1
         # Single precision cannot place elements finely enough in a very long transform.
         self._real = np.float32 if self._halves.max() < 1000 else np.float64
         self.steps = np.diag(steps)
-        inside = target.positions_wl[target.problem.usable]
+        inside = scene.positions_wl[scene.usable]
         middle_wl = (inside.min(axis=0) + inside.max(axis=0)) / 2
         self.origin_wl = middle_wl[:2]
-        angles = 2 * np.pi * (target.positions_wl - middle_wl)[:, :2] * steps
+        angles = 2 * np.pi * (scene.positions_wl - middle_wl)[:, :2] * steps
         self._angles = np.ascontiguousarray(angles.T, self._real)
-        self.z_nodes_wl, shares = _z_nodes(target)
-        self._weights = (shares * target.weights).astype(np.result_type(self._real, 1j))
+        self.z_nodes_wl, shares = _z_nodes(scene, envelope.requirement)
+        self._weights = (shares * scene.weights).astype(np.result_type(self._real, 1j))
         self.work = 30.0 * float(np.prod(2 * self._halves + 1)) + 120 * len(inside)
 
     def indices(self) -> tuple[Ints, Ints]:
@@ -179,14 +181,16 @@ def _fast_length(least: float) -> int:
     return 2 * fft.next_fast_len(max(int(least / 2), TAPS), real=True)
 
 
-def _z_nodes(target: Target) -> tuple[Floats, Floats]:
+def _z_nodes(scene: Scene, requirement: Requirement) -> tuple[Floats, Floats]:
     """Heights whose waves, mixed by the shares (nodes by elements), give each element's to 1%."""
-    z_wl = target.positions_wl[:, 2]
-    if target.is_flat:
+    z_wl = scene.positions_wl[:, 2]
+    if scene.is_flat:
         return np.zeros(1), np.ones((1, len(z_wl)))
-    top = 1 - np.sqrt(1 - max(target.scan_sine, abs(target.uv)) ** 2)
-    bottom = -1.0 if target.scan_sine else top - 1
-    half_phase = np.pi * target.extent_wl[2] * (top - bottom) / 2
+    stretch = requirement.band[1] / requirement.nominal.ratio
+    top = stretch * (1 - np.cos(np.radians(requirement.farthest_deg)))
+    bottom = -stretch * np.sqrt(1 - min(abs(requirement.nominal.beam), 1) ** 2)
+    bottom = -stretch if requirement.scan else bottom
+    half_phase = np.pi * scene.extent_wl[2] * (top - bottom) / 2
     count = int(half_phase + 1.5 * np.cbrt(half_phase)) + 2
     nodes_wl = np.linspace(z_wl.min(), z_wl.max(), count)
     changes = np.linspace(bottom, top, 4 * count)[:, None]

@@ -1,7 +1,7 @@
 """A pruned FFT of a real aperture on a lattice, and its adjoint.
 
 A vector holds eight complex values, so eight transforms run side by side, in place. Frequencies
-stay in the scrambled order in which that leaves them: the search looks each one up anyway.
+stay in the scrambled order in which that leaves them: a search looks each one up anyway.
 """
 
 from typing import NamedTuple, Self
