@@ -9,9 +9,10 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 import weakref
 from pathlib import Path
-from typing import IO
+from typing import IO, cast
 
 from arraysmith.errors import UnavailableError
 
@@ -65,6 +66,8 @@ class PrivateServer:
         self._kept_log: str | None = None
         self._process = subprocess.Popen(
             [*command, "--private", "--listen", f"unix:{socket}" if use_socket else "127.0.0.1:0"],
+            # With no buffer there is no lock for the reading thread to hold at a fork or an exit.
+            bufsize=0,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
@@ -81,14 +84,12 @@ class PrivateServer:
         self.close = weakref.finalize(self, _stop, os.getpid(), self._process, folder, self._log)
 
     def wait_for_address(self) -> str:
-        for line in self._process.stdout or ():
+        output = cast(IO[bytes], self._process.stdout)
+        for line in output:
             if line.startswith(b"listening on "):
+                threading.Thread(target=_relay, args=(output,), daemon=True).start()
                 return line.decode().removeprefix("listening on ").strip()
-            if line.startswith(b"compiling"):
-                print(
-                    "Compiling the kernels; this happens once and takes about a minute.",
-                    file=sys.stderr,
-                )
+        output.close()
         failure = self.explain_end("did not start")
         self.close()
         raise UnavailableError(failure)
@@ -124,12 +125,22 @@ class PrivateServer:
         return self._log.read()
 
 
+def _relay(output: IO[bytes]) -> None:
+    """Says why a call takes long, until the server ends."""
+    with output, contextlib.suppress(OSError):
+        for line in output:
+            if line.startswith(b"compiling"):
+                print(
+                    "Compiling kernels for this kind of work; this happens once.", file=sys.stderr
+                )
+
+
 def _stop(owner: int, process: subprocess.Popen[bytes], folder: str, log: IO[bytes]) -> None:
     if os.getpid() != owner:  # a forked child has only borrowed the server
         return
     process.kill()  # it stores nothing
     process.wait()
-    for stream in (process.stdin, process.stdout, log):
+    for stream in (process.stdin, log):
         if stream:
             stream.close()
     shutil.rmtree(folder, ignore_errors=True)

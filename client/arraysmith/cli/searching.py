@@ -148,6 +148,7 @@ def _errors(of: str, name: str = "") -> f.Decorator:
         ("--spec spec_db", "Also give the share whose peak sidelobe is this low.", f.number("DB")),
     ),
     f.subarray_flags,
+    last=(f.parameter_flag,),
 )
 def tolerance(**flags: Any) -> int:
     """Find what random errors and failures leave of a design.
