@@ -35,7 +35,7 @@ class Guessing:
 
     hooks: dict = field(default_factory=dict)
     blob: object = None
-    has_one_design = False
+    has_one_design, closing_ratio = False, 1.0
 
     @cached_property
     def goal(self):

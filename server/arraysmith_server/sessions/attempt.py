@@ -145,7 +145,7 @@ class Attempt:
         limits, saved = self._with.limits, self._live.checkpoint
         if saved:
             return plan.for_workers(saved.workers) if saved.workers else plan
-        if plan.budget.time_s is None or plan.budget.generations is not None:
+        if plan.budget.generations is not None:
             return plan
         share = self._with.executor.threads // (1 + self._with.count_running())
         workers = min(share, limits.max_islands)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 
+from arraysmith_server.jit.clock import budget_clock_s
 from arraysmith_server.sessions import work
 from arraysmith_server.sessions.checkpoint import Checkpoint
 from arraysmith_server.sessions.execution import Executor, Stepper
@@ -44,7 +45,7 @@ class Runner:
         generations = plan.budget.generations
         self._last_generation = most_generations if generations is None else generations
         self._save_checkpoint = save_checkpoint
-        self._began = time.monotonic()
+        self._began = budget_clock_s()
         self._earlier_s = self._progress.elapsed_s if self._progress else 0.0
         self._plain: Candidate | None = None
         self._baselines_s: float | None = None
@@ -55,7 +56,7 @@ class Runner:
             self._plain = self._problem.plain_candidate()
         if self._baselines.ends_before(self._interruption):
             self._baselines.future.result()
-            self._baselines_s = time.monotonic() - self._began
+            self._baselines_s = budget_clock_s() - self._began
         if reason := self._interruption():
             return reason
         with closing(work.start(self._plan.job.build)) as building:
@@ -80,9 +81,9 @@ class Runner:
             self._live.update(progress=self._progress)
             outcome = replace(outcome, warnings=(*outcome.warnings, _PLAIN_WARNING))
         # A failed session is under no limit.
-        patience_end = math.inf if reason is StopReason.FAILED else time.monotonic() + GRACE_S
+        patience_end = math.inf if reason is StopReason.FAILED else budget_clock_s() + GRACE_S
         baselines = self._baselines.future
-        self._baselines.ends_before(lambda: time.monotonic() > patience_end)
+        self._baselines.ends_before(lambda: budget_clock_s() > patience_end)
         has_baselines = baselines.done() and not baselines.exception()
         if not has_baselines:
             outcome = replace(outcome, notes=(*outcome.notes, _NO_BASELINES_NOTE))
@@ -102,7 +103,7 @@ class Runner:
 
     @property
     def _elapsed_s(self) -> float:
-        return self._earlier_s + time.monotonic() - self._began
+        return self._earlier_s + budget_clock_s() - self._began
 
     def _go_on(self, search: Search, submit: Stepper) -> StopReason:
         saved, progress = self._live.checkpoint, self._progress
@@ -155,7 +156,7 @@ class Runner:
         # Every other island starts afresh, in case that design is a dead end.
         for island in islands[::2]:
             island.offer(heir)
-            getattr(search, "adopt", lambda *_: None)(island, heir.design)
+            search.adopt(island, heir.design)
         self._live.note(
             f"The search's saved state was of another release, so at generation {first:,} it began "
             "again from its best design. The same seed will not repeat this result."
@@ -184,9 +185,9 @@ class Runner:
         time_s = self._plan.budget.time_s
         if not (time_s and (self._progress or self._plain)):
             return None
-        # Measuring the design will take about as long as the baselines, and comes out of the budget.
-        baselines_s = self._baselines_s or time.monotonic() - self._began
-        closing_s = baselines_s * getattr(self._problem, "closing_ratio", 1.0)
+        # Measuring the design comes out of the budget too; the baselines tell how long it takes.
+        baselines_s = self._baselines_s or budget_clock_s() - self._began
+        closing_s = baselines_s * self._problem.closing_ratio
         grace_s = 0.0 if self._progress else GRACE_S
         return StopReason.TIME if self._elapsed_s + closing_s >= time_s + grace_s else None
 
