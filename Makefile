@@ -9,7 +9,7 @@ demo: $(READY)
 
 test: $(READY)
 	$(BIN)/arraysmith serve --compile-only
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
 
 # Clean installs, which need a package index and npm: the image's, the client alone, and Node's.
 test-installs: $(READY)
