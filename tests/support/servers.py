@@ -11,10 +11,10 @@ COMMAND = [sys.executable, "-m", "arraysmith"]
 class Server:
     """`arraysmith serve` on a free loopback port, unless `listen` names one."""
 
-    def __init__(self, *flags, listen="127.0.0.1:0", env=None):
+    def __init__(self, *flags, listen="127.0.0.1:0", env=None, command=COMMAND):
         self._log = tempfile.TemporaryFile("a+")  # noqa: SIM115
         self.process = subprocess.Popen(
-            [*COMMAND, "serve", "--listen", listen, *map(str, flags)],
+            [*command, "serve", "--listen", listen, *map(str, flags)],
             stdout=subprocess.PIPE,
             stderr=self._log,
             text=True,

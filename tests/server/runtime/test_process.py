@@ -4,7 +4,6 @@ import os
 import shutil
 import signal
 import socket
-import subprocess
 import sys
 import tempfile
 
@@ -18,10 +17,10 @@ from tests.support.servers import Server
 
 # Windows has no signal handlers in the event loop.
 AS_ON_WINDOWS = """
-import asyncio
+import asyncio, sys
 asyncio.SelectorEventLoop.add_signal_handler = asyncio.AbstractEventLoop.add_signal_handler
 from arraysmith_server.__main__ import main
-main()
+main(sys.argv[2:])
 """
 
 
@@ -36,17 +35,13 @@ def test_a_dead_servers_socket_is_taken_and_a_live_ones_is_not():
 
 
 def test_repeated_ctrl_c_does_not_cut_the_orderly_stop_short(tmp_path):
-    command = [sys.executable, "-c", AS_ON_WINDOWS, "--listen", "127.0.0.1:0"]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([*command, "--state-dir", tmp_path], **pipes) as server:
-        try:
-            with Client(server.stdout.readline().split()[-1]) as client:
-                next(client.thin("rings:4", **ENDLESS).watch())
-            until(lambda: server.send_signal(signal.SIGINT) or server.poll() is not None)
-        finally:
-            server.kill()
-        assert server.wait() == 0
-        assert "Traceback" not in server.stderr.read()
+    with Server("--state-dir", tmp_path, command=[sys.executable, "-c", AS_ON_WINDOWS]) as server:
+        with Client(server.address) as client:
+            next(client.thin("rings:4", **ENDLESS).watch())
+        process = server.process
+        until(lambda: process.send_signal(signal.SIGINT) or process.poll() is not None)
+        assert process.returncode == 0
+        assert "Traceback" not in server.log
     # Only a database that was closed in good order has no log beside it.
     assert [path.name for path in tmp_path.glob("sessions.*")] == ["sessions.sqlite3"]
 
