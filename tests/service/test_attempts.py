@@ -9,6 +9,7 @@ from itertools import count
 import numpy as np
 import pytest
 
+from arraysmith_server.interruption import unless_late, yield_point
 from arraysmith_server.limits import Limits
 from arraysmith_server.sessions import postmortem, runner
 from arraysmith_server.sessions.execution import LocalExecutor
@@ -78,6 +79,20 @@ def test_a_resumed_search_that_is_cancelled_in_its_set_up_keeps_its_design(tmp_p
         until(lambda: toy.summary().state is State.RUNNING)
         _, end = toy.cancel()
         assert (end.best.cost, end.parameters.islands) == (last.best_fitness, 2)
+
+
+@pytest.mark.parametrize("budget", [{"time_s": 0.1}, {"generations": 1}])
+def test_a_limit_or_a_cancellation_cuts_a_review_short_but_not_the_result(budget):
+    reviews = []
+    problem = Guessing(
+        {"conclude": lambda: reviews.append(unless_late(lambda: until(yield_point)))}
+    )
+    with bench(problem=problem, **budget) as toy:
+        toy.create()
+        toy.reach(0)
+        _, end = toy.result() if "time_s" in budget else toy.cancel()
+    assert (reviews, end.outcome.metrics.psl_db) == ([None], end.best.cost)
+    assert unless_late(lambda: "done") == "done"
 
 
 def test_a_task_with_an_end_needs_no_budget_and_its_bound_is_stored():

@@ -138,7 +138,7 @@ class Bench:
 def bench(
     folder=None, problem=None, algorithm=Walk, executor=None, limits=None, parameters=None, **budget
 ):
-    store, executor = Store(folder), executor or LocalExecutor(3)
+    store, executor = Store(folder), executor or LocalExecutor(2)
     parameters = Walk.Parameters(**parameters or {})
     running = Bench(
         store,

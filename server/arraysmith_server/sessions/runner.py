@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 
+from arraysmith_server.interruption import run_punctually
 from arraysmith_server.jit.clock import budget_clock_s
 from arraysmith_server.sessions import work
 from arraysmith_server.sessions.checkpoint import Checkpoint
@@ -19,8 +20,10 @@ from arraysmith_server.tasks.search import Candidate, Island, Search, best_of
 log = logging.getLogger(__name__)
 
 CHECKPOINT_INTERVAL_S = 1.5
-# How far past a limit generation 0 and the baselines may run, as a result is poor without them.
+# How far past a limit generation 0, a review and the baselines may run, as a result is poor without them.
 GRACE_S = 1.0
+# A design's own figures must be measured, but its review may take only this much of the budget.
+_MOST_CLOSING_SHARE = 0.2
 # What a step raises when it is given arrays that another release laid out.
 _MISFITS = LookupError, ValueError, TypeError, AttributeError
 
@@ -48,6 +51,7 @@ class Runner:
         self._began = budget_clock_s()
         self._earlier_s = self._progress.elapsed_s if self._progress else 0.0
         self._plain: Candidate | None = None
+        self._halted_s: float | None = None
         self._baselines_s: float | None = None
         self._baselines = work.start(self._problem.baselines)
 
@@ -72,7 +76,7 @@ class Runner:
         best = best_of(saved.islands) if saved else self._plain
         if best is None or (not saved and reason is not StopReason.TIME):
             return None
-        outcome = self._problem.conclude(best)
+        outcome = run_punctually(self._is_late, lambda: self._problem.conclude(best))
         if not self._progress:
             psl_db, is_feasible = outcome.metrics.psl_db, not outcome.unmet_limits
             self._progress = Progress(
@@ -80,10 +84,8 @@ class Runner:
             )
             self._live.update(progress=self._progress)
             outcome = replace(outcome, warnings=(*outcome.warnings, _PLAIN_WARNING))
-        # A failed session is under no limit.
-        patience_end = math.inf if reason is StopReason.FAILED else budget_clock_s() + GRACE_S
         baselines = self._baselines.future
-        self._baselines.ends_before(lambda: budget_clock_s() > patience_end)
+        self._baselines.ends_before(self._is_late)
         has_baselines = baselines.done() and not baselines.exception()
         if not has_baselines:
             outcome = replace(outcome, notes=(*outcome.notes, _NO_BASELINES_NOTE))
@@ -187,9 +189,16 @@ class Runner:
             return None
         # Measuring the design comes out of the budget too; the baselines tell how long it takes.
         baselines_s = self._baselines_s or budget_clock_s() - self._began
-        closing_s = baselines_s * self._problem.closing_ratio
+        whole_s = baselines_s * self._problem.closing_ratio
+        closing_s = min(whole_s, max(baselines_s, _MOST_CLOSING_SHARE * time_s))
         grace_s = 0.0 if self._progress else GRACE_S
         return StopReason.TIME if self._elapsed_s + closing_s >= time_s + grace_s else None
+
+    def _is_late(self) -> bool:
+        if self._halted_s is None and self._live.halt.is_set():
+            self._halted_s = self._elapsed_s
+        limits_s = self._plan.budget.time_s, self._halted_s
+        return any(self._elapsed_s > each + GRACE_S for each in limits_s if each is not None)
 
     def _goal(self, search: Search, islands: list[Island]) -> StopReason | None:
         progress, budget = self._progress, self._plan.budget
