@@ -50,6 +50,7 @@ def print_result(result: Result, repeat_line: str) -> None:
         if result.tolerance
         else f"{last.generation} generations"
     )
+    done = done.removesuffix("s") if done.startswith("1 ") else done
     click.echo(
         f"Stopped ({result.stop_reason}) after {done} and {last.elapsed_s:.1f} s. To repeat:"
     )
@@ -72,12 +73,11 @@ def describe_unmet(unmet: UnmetLimit) -> str:
     if unmet.name == "mask":
         return f"{describe_excess(unmet.reached or 0)} Relax it or search longer."
     name = _HPBW_RATIO if unmet.name == "hpbw_ratio" else wording.flag_of(unmet.name)
-    name = name.replace("keep_outs[", "keep-out ").rstrip("]")
     if unmet.reached is None:
         outcome = "has no such width in some azimuth; for a fan beam, name the azimuths with --cuts"
     else:
         outcome = f"reaches {unmet.reached:.5g}; relax it or search longer"
-    return f"Limit not met: {name} is {unmet.limit:g} and the design {outcome}."
+    return f"Limit not met: {wording.in_flags(name)} is {unmet.limit:g} and the design {outcome}."
 
 
 def describe_excess(excess_db: float) -> str:

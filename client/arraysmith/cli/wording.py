@@ -21,7 +21,13 @@ _FIELD = re.compile(
     r"(?<![\w./\\'\"=-])(?:(?:spec|array|geometry|measure|beamforming|budget|thinning|partition|weights"
     r"|tolerance|tradeoff|monopulse)\.)*([a-z][a-z0-9_]*)(?![\w/\\'\"=\[-]|\.\w| in Python)"
 )
-_ABOUT_IT = re.compile(r":| (is|cannot|names|needs|has|and \w+ (both|are|cannot|need))\b")
+# An entry of a list, counted from 0, or a field of the message that one flag fills.
+_PART = re.compile(
+    r"(?<![\w./\\-])(?:(?:spec|array|measure)\.)*(keep_outs|mask|taper|tiles|steer|band|scan_az_el)"
+    r"(?:\[(\d+)\]|(?=\.))(?:\.(?:\w+\.)*([a-z]+_\w+|nbar|beta)|(?<=\]))"
+)
+_ENTRY_NAMES = {"keep_outs": "keep-out", "mask": "--mask point"}
+_ABOUT_IT = re.compile(r":| (is|cannot|names|needs|has|and)\b")
 
 
 @cache
@@ -52,5 +58,11 @@ def in_flags(message: str) -> str:
         is_file = os.path.exists(match[0])  # noqa: PTH110 (Path.exists raises for some names)
         return flag if is_field and flag != name and not (is_explained or is_file) else match[0]
 
+    def name_part(match: re.Match[str]) -> str:
+        whole = f"{_ENTRY_NAMES.get(match[1])} {match[2]}" if match[2] else flag_of(match[1])
+        part = re.sub(r"_(deg|db)$", "", match[3] or "").replace("_", " ")
+        return f"{whole}'s {part}" if part else whole
+
+    message = _PART.sub(name_part, message)
     # A message that gave both the field and its flag now has the flag twice.
     return re.sub(r"(--[\w-]+) \(\1\)", r"\1", _FIELD.sub(reword, message))

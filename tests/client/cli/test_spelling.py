@@ -74,6 +74,8 @@ def test_a_taper_is_named_back_without_doubt(typed, name):
         ("offset_deg (--offset) needs the steer weighting", "--offset needs the steer weighting"),
         ("give --frequency (frequency_hz in Python)", None),
         ("max_span_wl.csv: the column 'frequency_hz' is empty", None),
+        ("measure.keep_outs[1].cone.radius_deg is -2", "keep-out 1's radius is -2"),
+        ("steer.theta_deg is 95", "--steer's theta is 95"),
         ("mask.csv is empty", None),
     ],
 )
