@@ -54,6 +54,8 @@ def attach(keyword: str, source: Any, names: tuple[str, ...]) -> DataReference:
     """`source` is a path, an object of `arraysmith.radiation` or a reference; `names` the elements'."""
     if isinstance(source, DataReference):
         return source
+    if isinstance(source, str) and not source:
+        raise InvalidInputError(f"{keyword} is empty; name a file, or leave it out")
     if isinstance(source, str | os.PathLike):
         attachment = _of_file(keyword, os.fsdecode(source), names)
     elif hasattr(source, "header") and hasattr(source, "values"):

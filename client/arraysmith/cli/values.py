@@ -124,7 +124,7 @@ def _duration_s(text: str) -> float:
 
 
 CUTS = Spelled("PHI,...", "0,45,90 or every:15", _cuts)
-INDICES = Spelled("N,...|FILE", "0,7,20-29", _indices)
+INDICES = Spelled("N,...|FILE", "0,7,20-29, or name a file that exists", _indices)
 TILES = Spelled("NxM", "4x4", _tiles)
 SPACING = Spelled("DX[,DY]", "0.5 or 0.58,0.5", _spacing)
 BAND = Spelled("LO,HI", "0.95,1.05 or 9GHz,10GHz", _band)

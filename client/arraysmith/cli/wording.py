@@ -26,7 +26,6 @@ _PART = re.compile(
     r"(?<![\w./\\-])(?:(?:spec|array|measure)\.)*(keep_outs|mask|taper|tiles|steer|band|scan_az_el)"
     r"(?:\[(\d+)\]|(?=\.))(?:\.(?:\w+\.)*([a-z]+_\w+|nbar|beta)|(?<=\]))"
 )
-_ENTRY_NAMES = {"keep_outs": "keep-out", "mask": "--mask point"}
 _ABOUT_IT = re.compile(r":| (is|cannot|names|needs|has|and)\b")
 
 
@@ -59,7 +58,11 @@ def in_flags(message: str) -> str:
         return flag if is_field and flag != name and not (is_explained or is_file) else match[0]
 
     def name_part(match: re.Match[str]) -> str:
-        whole = f"{_ENTRY_NAMES.get(match[1])} {match[2]}" if match[2] else flag_of(match[1])
+        whole = flag_of(match[1])
+        if match[2]:
+            # Keep-outs count from 0, as in the table of figures, and a mask's points from 1.
+            k = int(match[2])
+            whole = f"keep-out {k}" if match[1] == "keep_outs" else f"{whole} point {k + 1}"
         part = re.sub(r"_(deg|db)$", "", match[3] or "").replace("_", " ")
         return f"{whole}'s {part}" if part else whole
 
