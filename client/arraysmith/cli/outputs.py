@@ -3,7 +3,7 @@
 import os
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -118,10 +118,11 @@ class Outputs:
             formats.write_pattern(views.grid, self.pattern_out)
         if self.cuts_out:
             formats.write_pattern(views.cuts, self.cuts_out)
-        for kind, path in self._plots:
-            plots.save(views.figure(kind), path)
         if self.report:
             _write_report(self.report, views, repeat)
+        # The plots over other beams and frequencies go last, since the server may refuse them.
+        for kind, path in sorted(self._plots, key=lambda plot: plot[0] in ("scan", "band")):
+            plots.save(views.figure(kind), path)
         if self.paths:
             display.say(f"Wrote {', '.join(self.paths)}")
 
@@ -161,7 +162,7 @@ def _write_report(path: str, views: Views, repeat: Repeat) -> None:
     write_report(
         path,
         title=f"{repeat.command.capitalize()}: {Path(repeat.array).name}",
-        outcome=views.outcome,
+        outcome=replace(views.outcome, metrics=views.metrics),
         grid=views.grid,
         cuts=views.cuts,
         reference_cuts=views.reference_cuts,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,12 +11,14 @@ import numpy as np
 from arraysmith import plots
 from arraysmith.client import Client
 from arraysmith.errors import InvalidInputError
+from arraysmith.layout import Layout
 from arraysmith.options import MeasureOptions
 from arraysmith.plots.patterns import shown_place
 from arraysmith.plots.trends import band_ratios
 from arraysmith.results import (
     BeamSweep,
     Evaluation,
+    Metrics,
     PatternCuts,
     PatternGrid,
     Progress,
@@ -32,6 +34,7 @@ _PER_BEAM_WEIGHTINGS = ("steer", "delay")
 # The curve against frequency runs this far past the band, to show how soon the level gives way.
 _PAST_THE_BAND = 0.05
 _FREQUENCIES = 21
+_PLACES = ("psl_direction", "worst_beam", "worst_frequency_ratio", "mask_excess_place")
 # Each difference beam is cut across its null.
 _DIFFERENCE_CUTS_DEG = {"az": 0.0, "el": 90.0}
 
@@ -45,24 +48,53 @@ class Views:
     settings: Mapping[str, Any]
     history: Sequence[Progress]
     points: int | None
+    # The array as it was given, which an Evaluation does not hold.
+    array: str | Layout | None = None
+
+    @cached_property
+    def metrics(self) -> Metrics:
+        """The design's figures, placed where the pictures show them."""
+        metrics = self.outcome.metrics
+        if not self._has_digital_beams:
+            return metrics
+        # No option names one digital beam, and of two that tie the server may now draw the other.
+        again = self.client.evaluate(self.outcome.design, **self._design_options).metrics
+        return replace(metrics, **{name: getattr(again, name) for name in _PLACES})
 
     @cached_property
     def grid(self) -> PatternGrid:
-        return self._grid()
+        return self.client.pattern_grid(
+            self.outcome.design, points=self.points, **self._picture_options
+        )
 
     @cached_property
     def cuts(self) -> PatternCuts:
-        return self._cuts(self._azimuths_deg)
+        return self.client.pattern_cuts(
+            self.outcome.design, self._azimuths_deg, points=self.points, **self._picture_options
+        )
 
     @cached_property
     def difference_grids(self) -> dict[str, PatternGrid]:
-        beams = self.outcome.metrics.difference_beams
-        return {beam.name: self._grid(difference=beam.name) for beam in beams}
+        return {
+            beam.name: self.client.pattern_grid(
+                self.outcome.design,
+                points=self.points,
+                difference=beam.name,
+                **self._design_options,
+            )
+            for beam in self.outcome.metrics.difference_beams
+        }
 
     @cached_property
     def difference_cuts(self) -> dict[str, PatternCuts]:
         return {
-            beam.name: self._cuts([_DIFFERENCE_CUTS_DEG[beam.name]], difference=beam.name)
+            beam.name: self.client.pattern_cuts(
+                self.outcome.design,
+                [_DIFFERENCE_CUTS_DEG[beam.name]],
+                points=self.points,
+                difference=beam.name,
+                **self._design_options,
+            )
             for beam in self.outcome.metrics.difference_beams
         }
 
@@ -71,19 +103,14 @@ class Views:
         """The array as it was given, at the beam and frequency of the design's cuts."""
         if not isinstance(self.outcome, Result) or self.task == "tolerance":
             return None
-        shown = shown_place(self.outcome.metrics)
-        options = self._measure_options(but=("mask", "keep_outs", "band", "band_hz", *_SCANS))
-        if self.outcome.metrics.worst_beam:
-            options["steer_deg"] = shown.beam.theta_deg, shown.beam.phi_deg
-        if self.band:
-            options["band"] = shown.frequency_ratio, shown.frequency_ratio
+        options = self._at_worst_case(self._measure_options(but=("mask",)))
         return self.client.pattern_cuts(
             self.outcome.array, self._azimuths_deg, points=self.points, **options
         )
 
     @cached_property
     def beam_sweep(self) -> BeamSweep:
-        return self.client.sweep_beams(self.outcome.design, **self._design_options)
+        return self.client.sweep_beams(self._unrounded, **self._design_options)
 
     @cached_property
     def sweep(self) -> Sweep:
@@ -125,17 +152,38 @@ class Views:
             self
         )
 
-    def _grid(self, **others: Any) -> PatternGrid:
-        options = self._design_options | others
-        return self.client.pattern_grid(self.outcome.design, points=self.points, **options)
+    @property
+    def _has_digital_beams(self) -> bool:
+        return self.settings.get("weighting") == "steer"
 
-    def _cuts(self, phi_deg: Sequence[float], **others: Any) -> PatternCuts:
-        options = self._design_options | others
-        return self.client.pattern_cuts(self.outcome.design, phi_deg, points=self.points, **options)
+    @property
+    def _picture_options(self) -> dict[str, Any]:
+        options = self._design_options
+        return options if self._has_digital_beams else self._at_worst_case(options)
+
+    def _at_worst_case(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Names the beam and frequency, since a second search may find their mirror image."""
+        shown, spans = shown_place(self.metrics), ("keep_outs", "band", "band_hz", *_SCANS)
+        single = {name: value for name, value in options.items() if name not in spans}
+        if self.metrics.worst_beam:
+            single["steer_deg"] = shown.beam.theta_deg, shown.beam.phi_deg
+        if self.band:
+            single["band"] = shown.frequency_ratio, shown.frequency_ratio
+        return single
 
     def _sweep(self, ratios: Sequence[float]) -> Sweep:
         rising = np.unique(np.round(ratios, 12)).tolist()
-        return self.client.sweep(self.outcome.design, rising, **self._design_options)
+        return self.client.sweep(self._unrounded, rising, **self._design_options)
+
+    @property
+    def _unrounded(self) -> Layout:
+        """The design's phases are rounded for its own beam, and other beams round them afresh."""
+        design = self.outcome.design
+        given = self.outcome.array if isinstance(self.outcome, Result) else self.array
+        has_own_phases = self.task == "weights" or self.settings.get("subarray_weights") is not None
+        if not self.settings.get("phase_bits") or given is None or has_own_phases:
+            return design
+        return replace(design, phase_deg=getattr(given, "phase_deg", np.zeros(len(design))))
 
     def _measure_options(self, but: Sequence[str]) -> dict[str, Any]:
         names = MeasureOptions.__annotations__.keys() - but
@@ -155,7 +203,7 @@ class Views:
     @property
     def _azimuths_deg(self) -> tuple[float, ...]:
         """Those asked for or studied, or else the worst lobe's and the one across it."""
-        metrics = self.outcome.metrics
+        metrics = self.metrics
         if cuts_deg := self.settings.get("cuts_deg"):
             return tuple(cuts_deg)
         if (study := getattr(self.outcome, "tolerance", None)) and study.envelopes:
@@ -172,7 +220,7 @@ def _overview(views: Views) -> Any:
     return plots.overview(
         views.outcome.design,
         views.grid,
-        views.outcome.metrics,
+        views.metrics,
         views.cuts,
         views.reference_cuts,
         views.history,
@@ -192,9 +240,9 @@ PLOTS: dict[str, Callable[[Views], Any]] = {
     "weights": lambda v: plots.weights(v.outcome.design),
     "subarrays": lambda v: plots.subarrays(v.outcome.design, v.outcome.subarrays),
     "tiles": lambda v: plots.tiles(v.outcome.subarrays),
-    "pattern": lambda v: plots.pattern(v.grid, v.outcome.metrics),
+    "pattern": lambda v: plots.pattern(v.grid, v.metrics),
     "cuts": lambda v: plots.cuts(
-        v.cuts, v.reference_cuts, v.outcome.metrics, reference_label=v.reference_label
+        v.cuts, v.reference_cuts, v.metrics, reference_label=v.reference_label
     ),
     "difference": lambda v: plots.difference(
         v.outcome.design, v.difference_grids, v.difference_cuts, v.outcome.metrics

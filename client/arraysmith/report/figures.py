@@ -138,9 +138,8 @@ def worst_cases(outcome: Outcome) -> str:
         where = shown(place.beam), _frequency(place.frequency_ratio, design), shown(place.direction)
         rows.append(("Excess over the mask", decibels(metrics.mask_excess_db), *where))
     if (reflection := metrics.active_reflection) is not None:
-        port = f"port {reflection.port + 1}" + (
-            f" ({design.names[reflection.port]})" if design.names else ""
-        )
+        name = design.names[reflection.port] if design.names else reflection.port
+        port = f"element {name} (port {reflection.port + 1})"
         where = shown(reflection.beam), _frequency(reflection.frequency_ratio, design), port
         rows.append(("Active reflection", decibels(reflection.level_db), *where))
     if rows or metrics.worst_beam or metrics.worst_frequency_ratio:
@@ -161,14 +160,14 @@ def keep_outs(metrics: Metrics) -> str:
             decibels(-abs(region.max_level_db)),
             "yes" if region.level_db <= -abs(region.max_level_db) else "no",
         )
-        for number, region in enumerate(metrics.keep_outs, 1)
+        for number, region in enumerate(metrics.keep_outs)
     ]
     excused = [
         paragraph(
             f"{region.excused_fraction:.1%} of the beams point into keep-out region {number} and "
             f"are excused from it{_within(region.excused_beams)}."
         )
-        for number, region in enumerate(metrics.keep_outs, 1)
+        for number, region in enumerate(metrics.keep_outs)
         if region.excused_fraction
     ]
     head = ("Keep-out region", "Highest level", "Direction", "Beam", "Frequency", "Limit", "Met")

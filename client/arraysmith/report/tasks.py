@@ -130,7 +130,7 @@ def tolerance(outcome: Outcome, cuts: PatternCuts, settings: Mapping[str, Any]) 
         ("Excess over the mask", study.mask_excess_db, ".2f", " dB"),
         *(
             (f"Level in keep-out region {n}", own, ".2f", " dB")
-            for n, own in enumerate(study.keep_outs, 1)
+            for n, own in enumerate(study.keep_outs)
         ),
         ("Gain loss", study.gain_loss_db, ".2f", " dB"),
         ("Pointing error", study.pointing_error_deg, ".4f", "°"),
