@@ -49,7 +49,7 @@ class Tolerance(_message.Message):
     subarray_position_error_wl: _builtins.float
     subarray_failure_fraction: _builtins.float
     trials: _builtins.int
-    """1000 when unset."""
+    """1,000 when unset, and at most 100,000."""
     spec_db: _builtins.float
     """The peak sidelobe that an array must keep to pass; 30 and -30 mean the same. With a mask and
     no spec, an array passes if it meets the mask. It must also keep every keep-out.
@@ -97,14 +97,21 @@ Global___Tolerance: _TypeAlias = Tolerance  # noqa: Y015
 class AutoTolerance(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
+    ISLANDS_FIELD_NUMBER: _builtins.int
+    islands: _builtins.int
+    """Runs of trials done side by side; more use more cores, and change no figure. 4 when unset."""
     def __init__(
         self,
+        *,
+        islands: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_islands", b"_islands", "islands", b"islands"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_islands", b"_islands", "islands", b"islands"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__islands: _TypeAlias = _typing.Literal["islands"]  # noqa: Y015
+    _WhichOneofArgType__islands: _TypeAlias = _typing.Literal["_islands", b"_islands"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__islands) -> _WhichOneofReturnType__islands | None: ...
 
 Global___AutoTolerance: _TypeAlias = AutoTolerance  # noqa: Y015
 

@@ -1,0 +1,152 @@
+"""Kernels that sum a trial's terms in one direction, and that pick the samples worth climbing from.
+
+A sheet is a two-dimensional array of samples. Its outermost rows and columns are only neighbours.
+"""
+
+import numpy as np
+
+from arraysmith_server.jit import inlined, kernel, simd
+from arraysmith_server.jit.simd import LANES
+from arraysmith_server.ndarrays import Complexes, Floats, Ints
+
+# At four samples a lobe, the most that a peak stands above its nearest sample: 1.7 dB.
+_PEAK_GAIN = 1.48
+# A skirt that keeps this share of its power over an eighth of a lobe may dip between samples.
+_FLAT_SHARE = 0.88
+# Nearer the top than this, every beam is flat.
+_TOP_SHARE, _TOP_SAMPLES = 0.8, 3
+
+
+@kernel
+def sum_terms(
+    xyz: Floats,
+    shifts: Floats,
+    currents: Floats,
+    patterns: Floats,
+    picks: Ints,
+    vectors: Floats,
+    out: Complexes,
+) -> None:
+    """out[point, component] = the sum of current * pattern * exp(j 2 pi (xyz.offset + shift.wave)).
+
+    Arrays end in the elements, padded to whole vectors: xyz [3], shifts [trial, 3], currents
+    [row, re/im] and patterns [point, part]. Empty shifts are 0, and empty patterns 1.
+    picks is [point, trial/row], and vectors [point, offset/wave, 3].
+    """
+    size = xyz.shape[1]
+    for m in range(len(out)):
+        moved, row = 3 * size * picks[m, 0], 2 * size * picks[m, 1]
+        u, v, c = vectors[m, 0, 0], vectors[m, 0, 1], vectors[m, 0, 2]
+        for component in range(out.shape[1]):
+            own = (m * out.shape[1] + component) * 2 * size
+            sum_re, sum_im = simd.splat(0), simd.splat(0)
+            for n in range(0, size, LANES):
+                turns = simd.load(xyz, n) * u + simd.load(xyz, size + n) * v
+                turns += simd.load(xyz, 2 * size + n) * c
+                if len(shifts):
+                    for axis in range(3):
+                        turns += simd.load(shifts, moved + axis * size + n) * vectors[m, 1, axis]
+                cosine, sine = simd.cos_sin(turns)
+                re, im = simd.load(currents, row + n), simd.load(currents, row + size + n)
+                if len(patterns):
+                    a, b = simd.load(patterns, own + n), simd.load(patterns, own + size + n)
+                    re, im = re * a - im * b, re * b + im * a
+                sum_re += re * cosine - im * sine
+                sum_im += re * sine + im * cosine
+            out[m, component] = complex(simd.lane_sum(sum_re), simd.lane_sum(sum_im))
+
+
+@kernel
+def clear_main_lobe(
+    power: Floats, weights: Floats, limits: Ints, ends: Ints, is_round: bool, edges: Ints
+) -> Floats:
+    """Zero each ray (a row, from column 1) up to its first minimum or its limit, kept in `edges`.
+
+    `ends` is each ray's first column out of view. Returns, for each sheet of `weights`, the highest
+    level at which a shoulder may hide between samples or rays.
+    """
+    rays, columns = len(edges), power.shape[1] - 1
+    doubts = np.zeros(len(weights))
+    for ray in range(rays):
+        line, last, k = power[ray + 1], min(ends[ray], columns) - 1, 1
+        while k < min(limits[ray], last) and (line[k + 1] <= line[k] or k < _TOP_SAMPLES):
+            here, after = line[k], line[k + 1]
+            # A Gaussian beam would keep the square of the second share.
+            if after > _FLAT_SHARE * here and k > _TOP_SAMPLES and here < _TOP_SHARE * line[1]:  # noqa: SIM102
+                if after > here * (here / line[1]) ** (1 / k):
+                    _raise(doubts, weights, ray + 1, k, here)
+            k += 1
+        if k >= last and k != limits[ray]:
+            if ends[ray] > columns:
+                _raise(doubts, weights, ray + 1, last, 2 * line[last])
+            k = last + 1
+        edges[ray] = k
+    for ray in range(rays):
+        line = power[ray + 1]
+        # A crest beside a ray that is still on the skirt there belongs to a shoulder.
+        beside = max(edges[ray - 1], edges[(ray + 1) % rays]) if is_round else 0
+        for k in range(edges[ray] + 1, min(beside + 1, columns)):
+            if line[k] >= line[k - 1] and line[k] >= line[k + 1] and beside > edges[ray] + 1:
+                _raise(doubts, weights, ray + 1, k, line[k])
+        line[: edges[ray]] = 0
+    if is_round:
+        power[0], power[rays + 1] = power[rays], power[1]
+    return doubts
+
+
+@inlined
+def _raise(doubts: Floats, weights: Floats, row: int, column: int, power: float) -> None:
+    for sheet in range(len(weights)):
+        doubts[sheet] = max(doubts[sheet], power * weights[sheet, row, column])
+
+
+@inlined
+def _vertex(before: float, here: float, after: float) -> tuple[float, float]:
+    """Of the parabola through three logarithms: where it peaks, and by what factor."""
+    if min(before, after) <= 0:
+        return 0.0, 1.0
+    slope, curve = np.log(after / before) / 2, np.log(here * here / (before * after)) + 1e-9
+    return slope / curve, np.exp(slope * slope / (2 * curve))
+
+
+@kernel
+def nominate(
+    power: Floats, weight: Floats, cliffs: Ints, across: bool, share: float, found: Floats
+) -> int:
+    """List (row, column, hope) for where power * weight may pass `share` of its highest sample.
+
+    `cliffs` are the flat indices of samples beside a much lower weight: the level may peak on that
+    border. With `across` off, rows have nothing to do with each other. Returns how many were found.
+    """
+    rows, columns = power.shape
+    tops, count = np.zeros(rows, np.float32), 0
+    for i in range(1, rows - 1):
+        top = simd.splat(0)
+        for j in range(0, columns, LANES):
+            # The last vector runs on into the next row, which is there.
+            at = i * columns + j
+            top = simd.maximum(top, simd.load(power, at) * simd.load(weight, at))
+        tops[i] = simd.lane_max(top)
+    floor, up = max(share * tops.max(), 1e-30), int(across)
+    for i in np.flatnonzero(tops * _PEAK_GAIN >= floor):
+        for j in range(1, columns - 1):
+            here = power[i, j] * weight[i, j]
+            if here * _PEAK_GAIN < floor:
+                continue
+            left, right = power[i, j - 1] * weight[i, j - 1], power[i, j + 1] * weight[i, j + 1]
+            above = power[i - up, j] * weight[i - up, j]
+            below = power[i + up, j] * weight[i + up, j]
+            if here >= max(left, right, above, below):
+                column, gain = _vertex(left, here, right)
+                row, more = _vertex(above, here, below)
+                if (hope := here * min(gain * more, _PEAK_GAIN)) >= floor:
+                    found[count, 0], found[count, 1], found[count, 2] = i + row, j + column, hope
+                    count += 1
+    for cliff in cliffs:
+        i, j = cliff // columns, cliff % columns
+        beyond = max(power[i, j - 1], power[i, j + 1], power[i - up, j], power[i + up, j])
+        hope = max(power[i, j], beyond) * weight[i, j] * np.sqrt(_PEAK_GAIN)
+        if hope >= floor and power[i, j] > 0:
+            found[count, 0], found[count, 1], found[count, 2] = i, j, hope
+            count += 1
+    return count
