@@ -20,8 +20,8 @@ from arraysmith_server.requirement.envelope import Envelope
 from arraysmith_server.requirement.requirement import Requirement
 from arraysmith_server.tasks.tolerance import kernels
 from arraysmith_server.tasks.tolerance.built import Batch, Design
-from arraysmith_server.tasks.tolerance.rays import Rays
 from arraysmith_server.tasks.tolerance.grid import Grid
+from arraysmith_server.tasks.tolerance.rays import Rays
 from arraysmith_server.tasks.tolerance.readers import Reader, make_reader, total_power
 
 # How far a peak may stand above its estimate, at the look that was sampled and at one between those.
