@@ -88,9 +88,10 @@ def clear_main_lobe(
         for k in range(edges[ray] + 1, min(beside + 1, columns)):
             if line[k] >= line[k - 1] and line[k] >= line[k + 1] and beside > edges[ray] + 1:
                 _raise(doubts, weights, ray + 1, k, line[k])
-        line[: edges[ray]] = 0
-    if is_round:
-        power[0], power[rays + 1] = power[rays], power[1]
+        for k in range(edges[ray]):
+            line[k] = 0
+    for k in range(columns + 1):
+        power[0, k], power[rays + 1, k] = power[rays, k], power[1, k]
     return doubts
 
 
@@ -119,7 +120,7 @@ def nominate(
     border. With `across` off, rows have nothing to do with each other. Returns how many were found.
     """
     rows, columns = power.shape
-    tops, count = np.zeros(rows, np.float32), 0
+    tops, highest, count = np.zeros(rows, np.float32), 0.0, 0
     for i in range(1, rows - 1):
         top = simd.splat(0)
         for j in range(0, columns, LANES):
@@ -127,9 +128,10 @@ def nominate(
             at = i * columns + j
             top = simd.maximum(top, simd.load(power, at) * simd.load(weight, at))
         tops[i] = simd.lane_max(top)
-    floor, up = max(share * tops.max(), 1e-30), int(across)
-    for i in np.flatnonzero(tops * _PEAK_GAIN >= floor):
-        for j in range(1, columns - 1):
+        highest = max(highest, tops[i])
+    floor, up = max(share * highest, 1e-30), 1 if across else 0
+    for i in range(1, rows - 1):
+        for j in range(1, columns - 1 if tops[i] * _PEAK_GAIN >= floor else 0):
             here = power[i, j] * weight[i, j]
             if here * _PEAK_GAIN < floor:
                 continue
@@ -139,7 +141,8 @@ def nominate(
             if here >= max(left, right, above, below):
                 column, gain = _vertex(left, here, right)
                 row, more = _vertex(above, here, below)
-                if (hope := here * min(gain * more, _PEAK_GAIN)) >= floor:
+                hope = here * min(gain * more, _PEAK_GAIN)
+                if hope >= floor:
                     found[count, 0], found[count, 1], found[count, 2] = i + row, j + column, hope
                     count += 1
     for cliff in cliffs:
