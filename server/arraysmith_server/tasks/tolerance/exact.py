@@ -61,9 +61,10 @@ def exact_figures(design: Design, requirement: Requirement, faults: Faults, tria
     array = faulty_array(design, faults, trial)
     if not array.weights.any():
         return beamless_figures(requirement)
-    if design.axis is not None and not requirement.cuts_deg:
-        # Moved elements no longer lie on a line, but the array is still judged as one.
-        requirement = replace(requirement, cuts_deg=(float(np.degrees(np.angle(design.axis))),))
+    if design.axis is not None and faults.shifts_wl is not None:
+        # Moved elements are still judged as a line, whose fan beam has no one peak to be sought.
+        cuts_deg = requirement.cuts_deg or (float(np.degrees(np.angle(design.axis))),)
+        requirement = replace(requirement, cuts_deg=cuts_deg, as_commanded=True)
     return figures_of(Measurement(array, requirement))
 
 
@@ -84,5 +85,5 @@ def exact_work(design: Design, requirement: Requirement, has_shifts: bool) -> fl
     array, sides_wl = design.array, extent_wl(design.positions_wl)[:2] * requirement.band[1]
     is_plain = array.has_one_factor and is_flat(design.positions_wl) and not has_shifts
     one_look = (6e6 + 1e4 * np.prod(sides_wl + 4)) * (1 if is_plain else 5)
-    looks = 1 if requirement.is_single else 4 if is_plain and array.feed.steers_exactly else 20
+    looks = 1 if requirement.is_single else 3 if is_plain and array.feed.steers_exactly else 12
     return float(one_look * looks * len(beamless_figures(requirement)))

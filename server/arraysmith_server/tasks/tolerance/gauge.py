@@ -23,7 +23,9 @@ from arraysmith_server.tasks.tolerance.screen import Nominees, Screen
 # Past these the samples miss lobes: rms moves, and the array's height for one look and for many.
 _MOST_SHIFT_WL, _MOST_HEIGHT_WL, _MOST_HEIGHT_BETWEEN_LOOKS_WL = 0.15, 2.0, 0.2
 # How far apart, in the u-v plane, the looks that are sampled lie.
-_LOOK_GAP, _MOST_LOOKS, _WORST_LOOKS = 0.3, 40, 8
+_LOOK_GAP, _MOST_LOOKS, _WORST_LOOKS = 0.4, 32, 8
+# Looks that share one array factor are sampled only for their rays.
+_MOST_FANS = 10
 _PLACING_BEAMS = 60
 # A shoulder this far under the level found may, between the samples, be above it.
 _DOUBT_DB = 0.8
@@ -124,7 +126,7 @@ class Gauge:
                 )
             )
         if design.axis is not None and faults.shifts_wl is not None:
-            # The exact measure would seek the peak all along the fan of a line that is no longer one.
+            # The exact measure cannot seek the peak of a line that is no longer one, and this can.
             is_doubtful = survivors == 0
         return np.column_stack(figures), is_doubtful
 
@@ -189,7 +191,7 @@ def _sampled_looks(design: Design, nominal: Measurement, has_one_factor: bool) -
     if requirement.is_single:
         return np.zeros((1, DIMENSIONS))
     looks = requirement.nominal.batch
-    if not has_one_factor:
+    if not _has_one_factor(design, 0.0):
         worst = nominal.high_lobes(depth_db=2.0, most=_WORST_LOOKS).looks
         looks = type(looks)(*map(np.append, looks, worst))
     cover = requirement.cover(2000, frequencies=1)
@@ -201,7 +203,12 @@ def _sampled_looks(design: Design, nominal: Measurement, has_one_factor: bool) -
     low, high = requirement.band
     coordinates[:, BAND] = (looks.ratio - low) / max(high - low, 1e-12)
     coordinates = np.vstack(
-        [requirement.confine(coordinates), requirement.spread(_look_count(requirement))]
+        [
+            requirement.confine(coordinates),
+            requirement.spread(
+                min(_look_count(requirement), _MOST_FANS if has_one_factor else _MOST_LOOKS)
+            ),
+        ]
     )
     return coordinates[np.sort(np.unique(coordinates.round(4), axis=0, return_index=True)[1])]
 

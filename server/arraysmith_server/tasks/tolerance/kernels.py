@@ -79,6 +79,11 @@ def clear_main_lobe(
         if k >= last and k != limits[ray]:
             if ends[ray] > columns:
                 _raise(doubts, weights, ray + 1, last, 2 * line[last])
+            elif _TOP_SAMPLES < last <= columns - 2 and line[last + 2] > min(
+                line[last], line[last + 1]
+            ):
+                # The first minimum may lie just inside the horizon.
+                _raise(doubts, weights, ray + 1, last, max(line[last], line[last + 1]))
             k = last + 1
         edges[ray] = k
     for ray in range(rays):
