@@ -124,8 +124,8 @@ class Batch:
     def currents(self, trials: Ints, looks: Look) -> Complexes:
         """[trial, element], less the steering. `looks` has one for each trial, or one for all."""
         array = self.design.array
-        voltages = array.voltages(looks)[:, self.design.on].astype(np.complex64)
-        voltages = voltages * self.faults.gains[trials]
+        commanded = array.voltages(looks)[:, self.design.on].astype(np.complex64)
+        voltages = commanded * self.faults.gains[trials]
         if array.coupling is None or not array.mixes_currents:
             return voltages
         steering = array.steering(looks)

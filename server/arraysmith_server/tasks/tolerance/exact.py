@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from arraysmith_server.arrays.directions import unit_vectors
 from arraysmith_server.arrays.shape import extent_wl, is_flat
 from arraysmith_server.elements.array import AntennaArray
 from arraysmith_server.elements.feed import Feed, Look
@@ -23,38 +22,26 @@ NOTHING_DB = -300.0
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _UnawareFeed(Feed):
-    """Rounds the phases of `design`, and steers for its positions, wherever the elements now are."""
+    """Rounds the design's own phases: the errors come after the phase shifters' steps."""
 
-    design: AntennaArray
-    shifts_wl: Floats
-
-    @property
-    def steers_exactly(self) -> bool:
-        return False
+    own_turns: Floats
 
     def rounding_turns(self, positions_wl: Floats, own_turns: Floats, looks: Look) -> Floats:
-        design = self.design
-        turns = design.feed.rounding_turns(design.positions_wl, design.phase_deg / 360, looks)
-        return turns + looks.ratio[:, None] * (unit_vectors(looks.beam) @ self.shifts_wl.T)
+        return super().rounding_turns(positions_wl, self.own_turns, looks)
 
 
 def faulty_array(design: Design, faults: Faults, trial: int) -> AntennaArray:
-    array, shifts_wl = design.array, np.zeros_like(design.array.positions_wl)
-    weights = array.weights
+    array, weights = design.array, design.array.weights
     weights[design.on] *= faults.gains[trial]
+    # The weights are on the attenuators' steps already.
+    feed = replace(array.feed, attenuator_step_db=None)
+    positions_wl = array.positions_wl.astype(float)
     if faults.shifts_wl is not None:
-        shifts_wl[design.on] = faults.shifts_wl[trial].T
-    feed = Feed()
-    if shifts_wl.any() or not array.feed.steers_exactly:
-        feed = _UnawareFeed(
-            levers_wl=array.feed.levers_wl,
-            has_delays=array.feed.has_delays,
-            design=array,
-            shifts_wl=shifts_wl,
-        )
-    return replace(
-        array.with_weights(weights), positions_wl=array.positions_wl + shifts_wl, feed=feed
-    )
+        positions_wl[design.on] += faults.shifts_wl[trial].T
+        feed = replace(feed, misplacement_wl=positions_wl - array.positions_wl)
+    if feed.phase_bits is not None:
+        feed = _UnawareFeed(**vars(feed), own_turns=array.phase_deg / 360)
+    return replace(array.with_weights(weights), positions_wl=positions_wl, feed=feed)
 
 
 def exact_figures(design: Design, requirement: Requirement, faults: Faults, trial: int) -> Floats:

@@ -13,6 +13,7 @@ from arraysmith_server.pattern.measure import POINTS_FOR_MEAN, Measurement, with
 from arraysmith_server.pattern.metrics import Metrics
 from arraysmith_server.pattern.outcome import Outcome
 from arraysmith_server.pattern.partitioned import Beamforming, PartitionedArray
+from arraysmith_server.pattern.review import with_ideal_elements
 from arraysmith_server.tasks.search import Candidate
 from arraysmith_server.tasks.task import Problem
 from arraysmith_server.tasks.tolerance.built import Design, Frame
@@ -21,7 +22,7 @@ from arraysmith_server.tasks.tolerance.exact import beamless_figures, figures_of
 from arraysmith_server.tasks.tolerance.gauge import can_gauge
 from arraysmith_server.tasks.tolerance.ledger import Ledger
 from arraysmith_server.tasks.tolerance.report import Report
-from arraysmith_server.tasks.tolerance.survey import Scene
+from arraysmith_server.tasks.tolerance.survey import Showing
 
 DEFAULT_TRIALS, MOST_TRIALS = 1000, 100_000
 _PRINCIPAL_CUTS_DEG, _MOST_CUTS = (0.0, 90.0), 8
@@ -54,6 +55,11 @@ class ToleranceProblem(Problem):
         self._partitioned()
 
     @property
+    def closing_ratio(self) -> float:
+        """The design is measured with the baselines, which leaves only the statistics."""
+        return 0.2
+
+    @property
     def notes(self) -> list[str]:
         requirement, notes = self.requirement, []
         if not self.errors.sources:
@@ -68,6 +74,11 @@ class ToleranceProblem(Problem):
             notes.append(
                 "This array and requirement need a whole measurement for every trial, which is slow; "
                 "fewer trials or a time budget shorten the wait."
+            )
+        if self.array.feed.phase_bits is not None and requirement.has_many_beams:
+            notes.append(
+                "Rounded phases change from each beam to the next, so each trial's level is the worst "
+                "that was found among them, and others may be about 1 dB worse."
             )
         return notes
 
@@ -121,8 +132,8 @@ class ToleranceProblem(Problem):
         )
 
     @cached_property
-    def scene(self) -> Scene:
-        return Scene.of(self.nominal, self.cuts_deg, self.angles_deg)
+    def showing(self) -> Showing:
+        return Showing.of(self.nominal, self.cuts_deg, self.angles_deg)
 
     @cached_property
     def ledger(self) -> Ledger:
@@ -156,10 +167,10 @@ class ToleranceProblem(Problem):
     @cached_property
     def _outcome(self) -> Outcome:
         if partitioned := self._partitioned():
-            return partitioned.outcome()
-        return Outcome(
-            self.array, Measurement(self.array, self.requirement, POINTS_FOR_MEAN).metrics()
-        )
+            found = partitioned.measurement(POINTS_FOR_MEAN)
+            return with_ideal_elements(partitioned.outcome(found), found)
+        found = Measurement(self.array, self.requirement, POINTS_FOR_MEAN)
+        return with_ideal_elements(Outcome(self.array, found.metrics(), self.labels), found)
 
     def _partitioned(self) -> PartitionedArray | None:
         if self.beamforming is None or self.labels is None:

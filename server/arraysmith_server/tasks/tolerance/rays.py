@@ -39,7 +39,7 @@ class Rays:
         self._places = np.arange(self.columns) - 1 + (to_limit % 1)[:, None]
         self.offsets = self._places * steps[:, None]
 
-    def radius(self, rays: Ints, columns: Ints) -> Floats:
+    def radius(self, rays: Ints, columns: Ints | Floats) -> Floats:
         """In lobes."""
         return (self._places[rays + 1, 0] + columns) / _STEPS_PER_LOBE
 

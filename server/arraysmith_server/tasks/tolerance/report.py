@@ -1,6 +1,6 @@
 """From the record of the trials to the result."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,12 +12,14 @@ from arraysmith_server.tasks.tolerance.ledger import (
     Record,
     finished_probes,
 )
-from arraysmith_server.tasks.tolerance.statistics import (
+from arraysmith_server.tasks.tolerance.result import (
     PERCENTS,
+    CutEnvelope,
+    ErrorSource,
     Percentiles,
-    best_scale,
-    yield_interval,
+    ToleranceResult,
 )
+from arraysmith_server.tasks.tolerance.statistics import best_scale, yield_interval
 
 if TYPE_CHECKING:
     from arraysmith_server.tasks.tolerance.problem import ToleranceProblem
@@ -35,28 +37,34 @@ class Report:
         self._figures = record["figures"][: self._done]
         self._has_mask = problem.requirement.mask is not None
 
-    def result(self) -> dict[str, Any]:
-        """By the field names of ToleranceResult."""
+    def result(self) -> ToleranceResult:
         if not self._done:
-            return {"trials": 0}
+            return ToleranceResult(trials=0)
         psl_db, *others_db = self._figures.T
+        has_sidelobes = np.median(psl_db) > NOTHING_DB
+        excess_db = others_db[0] if self._has_mask and has_sidelobes else None
         gain_loss_db, pointing_deg = self._record["beams"][: self._done].T
-        found = {
-            "trials": self._done,
-            "gain_loss_db": Percentiles.of(gain_loss_db),
-            "pointing_error_deg": Percentiles.of(pointing_deg),
-            "sources": self._sources(),
-            "error_scale_for_90": self._scale,
-            "keep_outs": [Percentiles.of(levels_db) for levels_db in others_db[self._has_mask :]],
-        }
-        if np.median(psl_db) > NOTHING_DB:
-            found |= {"psl_db": Percentiles.of(psl_db), "trial_psl_db": psl_db}
-            if self._has_mask:
-                found |= {
-                    "mask_excess_db": Percentiles.of(others_db[0]),
-                    "trial_mask_excess_db": others_db[0],
-                }
-        return found | self._floors() | self._yield() | self._envelopes()
+        mean_floor_db, formula_floor_db = self._floors_db()
+        fraction, low, high = self._yield()
+        return ToleranceResult(
+            trials=self._done,
+            psl_db=Percentiles.of(psl_db) if has_sidelobes else None,
+            mask_excess_db=None if excess_db is None else Percentiles.of(excess_db),
+            keep_outs=tuple(map(Percentiles.of, others_db[self._has_mask :])),
+            gain_loss_db=Percentiles.of(gain_loss_db),
+            pointing_error_deg=Percentiles.of(pointing_deg),
+            mean_floor_db=mean_floor_db,
+            formula_floor_db=formula_floor_db,
+            yield_fraction=fraction,
+            yield_low=low,
+            yield_high=high,
+            sources=self._sources(),
+            error_scale_for_90=self._scale,
+            trial_psl_db=psl_db if has_sidelobes else None,
+            trial_mask_excess_db=excess_db,
+            envelope_angle_deg=self._problem.angles_deg,
+            envelopes=self._envelopes(),
+        )
 
     def notes(self) -> list[str]:
         notes, errors = [], self._problem.errors
@@ -71,7 +79,7 @@ class Report:
     def warnings(self) -> list[str]:
         problem, ledger, warnings = self._problem, self._ledger, []
         left_out = []
-        if not all(ledger.is_done(self._record, rows) for rows in ledger.alone.values()):
+        if not self._has_costs:
             left_out.append("the costs of the errors")
         if self._fails_flawless:
             warnings.append(
@@ -87,6 +95,14 @@ class Report:
                 "with no budget it runs to the end."
             )
         return warnings
+
+    @property
+    def _has_costs(self) -> bool:
+        """The only source's cost comes from however many of the trials are done."""
+        studies = self._ledger.alone.values()
+        return len(studies) == 1 or all(
+            self._ledger.is_done(self._record, rows) for rows in studies
+        )
 
     @property
     def _fails_flawless(self) -> bool:
@@ -106,52 +122,39 @@ class Report:
             return scale if near.any() or not len(passing) else float(passing.max())
         return None
 
-    def _sources(self) -> list[dict[str, Any]]:
-        record, ledger, level = self._record, self._ledger, int(self._has_mask)
-        only = len(ledger.alone) == 1
-        if not (only or all(ledger.is_done(record, rows) for rows in ledger.alone.values())):
-            return []
-        sources, scale, flawless_db = [], self._scale, self._problem.flawless[level]
+    def _sources(self) -> tuple[ErrorSource, ...]:
+        if not self._has_costs:
+            return ()
+        ledger, level, scale = self._ledger, int(self._has_mask), self._scale
+        sources, flawless_db = [], self._problem.flawless[level]
         for name, rows in ledger.alone.items():
-            figures = self._figures if only else record["figures"][rows.start : rows.stop]
+            stop = rows.stop if rows.start else self._done
+            median_db = np.median(self._record["figures"][rows.start : stop, level])
             cost_db = (
-                float(np.median(figures[:, level]) - flawless_db)
-                if flawless_db > NOTHING_DB
-                else 0.0
+                float(median_db - flawless_db) if min(median_db, flawless_db) > NOTHING_DB else 0.0
             )
             allowed = None if scale is None else scale * getattr(ledger.errors, name)
-            sources.append({"name": name, "cost_db": cost_db, "allowed": allowed})
-        return sorted(sources, key=lambda source: -source["cost_db"])
+            sources.append(ErrorSource(name, cost_db, allowed))
+        return tuple(sorted(sources, key=lambda source: -source.cost_db))
 
-    def _floors(self) -> dict[str, float]:
+    def _floors_db(self) -> tuple[float, float] | tuple[None, None]:
         problem = self._problem
-        if not (problem.errors.sources and len(problem.scene.floor)):
-            return {}
-        return {
-            "mean_floor_db": power_to_db(
-                float(self._record["floors"][: self._done].mean(dtype=float))
-            ),
-            "formula_floor_db": power_to_db(
-                problem.scene.formula_floor(problem.nominal, problem.errors)
-            ),
-        }
+        if not (problem.errors.sources and len(problem.showing.floor)):
+            return None, None
+        found = float(self._record["floors"][: self._done].mean(dtype=float))
+        formula = problem.showing.formula_floor(problem.nominal, problem.errors)
+        return power_to_db(found), power_to_db(formula)
 
-    def _yield(self) -> dict[str, float]:
+    def _yield(self) -> tuple[float, float, float] | tuple[None, None, None]:
         if np.isinf(self._problem.limits_db).all():
-            return {}
+            return None, None, None
         passed = int((self._problem.misses_db(self._figures) <= _HAIR_DB).sum())
-        low, high = yield_interval(passed, self._done)
-        return {"yield_fraction": passed / self._done, "yield_low": low, "yield_high": high}
+        return passed / self._done, *yield_interval(passed, self._done)
 
-    def _envelopes(self) -> dict[str, Any]:
-        problem, in_view = self._problem, self._problem.scene.in_view
+    def _envelopes(self) -> tuple[CutEnvelope, ...]:
+        in_view = self._problem.showing.in_view
         ranked = np.sort(np.ascontiguousarray(self._record["cuts"][: self._done].T))
         ranks = np.rint(np.array(PERCENTS) / 100 * (ranked.shape[1] - 1)).astype(int)
-        levels_db = np.where(
-            in_view, CUT_STEP_DB * ranked[:, ranks].T.reshape(-1, *in_view.shape), np.nan
-        )
-        envelopes = [
-            {"phi_deg": phi_deg, "p50_db": p50, "p90_db": p90, "p99_db": p99}
-            for phi_deg, p50, p90, p99 in zip(problem.cuts_deg, *levels_db.tolist(), strict=True)
-        ]
-        return {"envelope_angle_deg": problem.angles_deg, "envelopes": envelopes}
+        levels_db = CUT_STEP_DB * ranked[:, ranks].T.reshape(-1, *in_view.shape)
+        levels_db[:, ~in_view] = np.nan
+        return tuple(map(CutEnvelope, self._problem.cuts_deg, *levels_db))

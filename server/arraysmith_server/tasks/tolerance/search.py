@@ -41,8 +41,7 @@ class AutoTolerance(Search):
     The rest is what it found there, under the record's own names, until `exchange` takes it.
     """
 
-    # It ends by itself.
-    default_generations = 1 << 31
+    ends_by_itself = True
 
     @dataclass(frozen=True)
     class Parameters:
@@ -66,7 +65,7 @@ class AutoTolerance(Search):
         self._building = threading.Lock()
         shift_wl = problem.errors.shift_wl
         self._survey, gauge = (
-            Survey(design, nominal, problem.scene, shift_wl),
+            Survey(design, nominal, problem.showing, shift_wl),
             self._gauge(problem.errors),
         )
         run = min(_STEP_WORK / (self._survey.work + (gauge.work if gauge else 0)), _LONGEST_RUN)
@@ -170,7 +169,7 @@ class AutoTolerance(Search):
         if (shown := int((rows < self._ledger.trials_on_cuts).sum())) > 0:
             levels_db, island.state["floors"] = self._survey.pictures(faults.pick(slice(shown)))
             cuts = island.state["cuts"] = np.zeros((shown, self._ledger.cut_points), np.int16)
-            cuts[:, self.problem.scene.in_view.ravel()] = np.rint(levels_db / book.CUT_STEP_DB)
+            cuts[:, self.problem.showing.in_view.ravel()] = np.rint(levels_db / book.CUT_STEP_DB)
 
     def _keep_probing(self, record: book.Record) -> None:
         """Once a probe's trials are done, enter it and begin the next. The first is the trials asked for."""

@@ -1,12 +1,9 @@
-"""Percentiles, the confidence in a yield, and the search for the scale at which 90% pass."""
-
-from dataclasses import dataclass
+"""The confidence in a yield, and the search for the scale at which 90% pass."""
 
 import numpy as np
 
 from arraysmith_server.ndarrays import Floats
 
-PERCENTS = (50, 90, 99)
 WANTED_YIELD = 0.9
 _CONFIDENCE = 0.95
 # The search ends this near the limit, or once the scale is known to this share of itself.
@@ -14,17 +11,6 @@ _NEAR_DB, _NEAR_SHARE = 0.02, 0.01
 _MOST_GROWTH = 10.0
 # A guess stays this share of the bracket away from its ends, so that the bracket shrinks.
 _CLEARANCE = 0.03
-
-
-@dataclass(frozen=True)
-class Percentiles:
-    p50: float
-    p90: float
-    p99: float
-
-    @classmethod
-    def of(cls, values: Floats) -> "Percentiles":
-        return cls(*np.percentile(values.astype(float), PERCENTS).tolist())
 
 
 def yield_interval(passed: int, trials: int) -> tuple[float, float]:

@@ -25,7 +25,7 @@ _TERMS_PER_READING = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class Showing:
     """The look that the pictures show, with the directions that are read from it."""
 
     look: Look
@@ -34,7 +34,7 @@ class Scene:
     floor: Complexes
 
     @classmethod
-    def of(cls, nominal: Measurement, cuts_deg: tuple[float, ...], angles_deg: Floats) -> "Scene":
+    def of(cls, nominal: Measurement, cuts_deg: tuple[float, ...], angles_deg: Floats) -> "Showing":
         shown = nominal.worst_pattern()
         peak, headings = shown.beam.uv, np.exp(1j * np.radians(cuts_deg))[:, None]
         cuts = (np.sin(np.radians(angles_deg)) + 1j * (peak / headings).imag) * headings
@@ -78,8 +78,10 @@ class Scene:
 class Survey:
     """Gain and pointing are those of the beam farthest from the normal, at the nominal frequency."""
 
-    def __init__(self, design: Design, nominal: Measurement, scene: Scene, shift_wl: float) -> None:
-        self._design, self._scene, requirement = design, scene, nominal.requirement
+    def __init__(
+        self, design: Design, nominal: Measurement, showing: Showing, shift_wl: float
+    ) -> None:
+        self._design, self._showing, requirement = design, showing, nominal.requirement
         self._as_commanded, flawless = requirement.as_commanded, Batch.flawless(design)
         looks = requirement.looks(requirement.cover(_BEAMS_FOR_FARTHEST, frequencies=1))
         farthest = looks.pick([np.abs(looks.beam).round(9).argmax()])
@@ -88,10 +90,10 @@ class Survey:
         )
         aim = self._farthest.beam + nominal.lean / self._farthest.ratio
         self._peak, self._gain = self._top(flawless, aim)
-        directions = np.concatenate([scene.cuts[scene.in_view], scene.floor, [scene.peak]])
-        offsets, ratio = (directions - scene.look.beam) * scene.look.ratio, scene.look.ratio
+        directions = np.concatenate([showing.cuts[showing.in_view], showing.floor, [showing.peak]])
+        offsets, ratio = (directions - showing.look.beam) * showing.look.ratio, showing.look.ratio
         grid = Grid(design.positions_wl, float(np.abs(offsets).max()), shift_wl, ratio)
-        self._reader = make_reader(design, scene.look, grid, offsets)
+        self._reader = make_reader(design, showing.look, grid, offsets)
         self._element = design.shared_power(unit_vectors(directions), ratio).astype(np.float32)
         self.work = self._reader.work + 100.0 * len(design)
 
@@ -105,13 +107,13 @@ class Survey:
 
     def pictures(self, faults: Faults) -> tuple[Floats, Floats]:
         """[trial, direction] levels in view on the cuts, and each trial's mean power of error."""
-        batch, scene = Batch(self._design, faults), self._scene
-        fields, on_cuts = self._fields(batch), int(scene.in_view.sum())
+        batch, showing = Batch(self._design, faults), self._showing
+        fields, on_cuts = self._fields(batch), int(showing.in_view.sum())
         power = total_power(fields) * self._element
         references = power[:, -1]
         if not self._as_commanded:
-            starts = np.full(len(batch.trials), scene.peak)
-            references = batch.peaks(batch.trials, batch.every(scene.look), starts)[1]
+            starts = np.full(len(batch.trials), showing.peak)
+            references = batch.peaks(batch.trials, batch.every(showing.look), starts)[1]
         references = np.maximum(references, 1e-30).astype(np.float32)[:, None]
         # What is left when the design's pattern, scaled to this trial's beam, is taken away.
         flawless = self._flawless_fields[..., on_cuts:]
@@ -124,7 +126,7 @@ class Survey:
         levels_db = 10 * np.log10(
             np.maximum(power[:, :on_cuts] / references, 10 ** (FLOOR_DB / 10))
         )
-        return levels_db, (error[:, :-1] / references).sum(axis=1) / max(len(scene.floor), 1)
+        return levels_db, (error[:, :-1] / references).sum(axis=1) / max(len(showing.floor), 1)
 
     @cached_property
     def _flawless_fields(self) -> Complexes:

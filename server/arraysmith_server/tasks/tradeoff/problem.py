@@ -10,6 +10,7 @@ from arraysmith_server.errors import BadRequestError
 from arraysmith_server.ndarrays import Bools
 from arraysmith_server.pattern.metrics import Metrics
 from arraysmith_server.pattern.outcome import Outcome
+from arraysmith_server.pattern.review import reviewed, unmet_limits
 from arraysmith_server.tasks.search import Candidate
 from arraysmith_server.tasks.task import Problem
 from arraysmith_server.tasks.thinning.problem import NO_SIDELOBE_DB, ThinningProblem
@@ -69,6 +70,10 @@ class TradeoffProblem(Problem):
     def notes(self) -> list[str]:
         return self.point(0).notes
 
+    @property
+    def closing_ratio(self) -> float:
+        return len(self.values) + self.shared.closing_ratio
+
     @cached_property
     def open_points(self) -> list[int]:
         """Those that have more than one design, by rising count or width."""
@@ -91,28 +96,30 @@ class TradeoffProblem(Problem):
 
     def conclude(self, best: Candidate) -> Outcome:
         points, unmet, leader = [], [], None
-        for index in range(len(self.values)):
+        for index, value in enumerate(self.values):
             problem, mask = self.point(index), self.mask(best.design, index)
-            outcome = problem.conclude(replace(best, design=mask))
-            feasible = not outcome.unmet_limits
+            outcome, found = problem.outcome_of(mask)
+            missed = [each.name for each in (*outcome.unmet_limits, *unmet_limits(outcome.metrics))]
             points.append(
-                Point(problem.active, problem.max_hpbw_deg, outcome.metrics, mask, feasible)
+                Point(problem.active, problem.max_hpbw_deg, outcome.metrics, mask, not missed)
             )
-            if not feasible:
-                names = ", ".join(limit.name for limit in outcome.unmet_limits)
-                unmet.append(f"{self.values[index]:g} ({names})")
-            if leader is None or _rank(outcome) < _rank(leader[1]):
-                leader = index, outcome
+            if missed:
+                unmet.append(f"{value:g} ({', '.join(missed)})")
+            # The excess over a mask is the level itself, and not a limit beside it.
+            level_db = NO_SIDELOBE_DB if found.level_db is None else found.level_db
+            rank = any(name != "mask" for name in missed), level_db
+            if leader is None or rank < leader[0]:
+                leader = rank, value, outcome, found
         assert leader is not None
-        index, outcome = leader
+        outcome = reviewed(*leader[2:])
         warnings = self._unsearched_warning(best.design)
         if unmet:
             warnings.append(f"Limits are missed at {self.varied} {', '.join(unmet)}.")
         return replace(
             outcome,
             notes=(
-                f"The design given is the point of lowest level, at {self.varied} "
-                f"{self.values[index]:g}.",
+                *outcome.notes,
+                f"The design given is the point of lowest level, at {self.varied} {leader[1]:g}.",
             ),
             warnings=(*outcome.warnings, *warnings),
             extras={**outcome.extras, "points": tuple(points)},
@@ -132,8 +139,3 @@ class TradeoffProblem(Problem):
             f"The designs at {self.varied} {values} are still the random ones that the search starts "
             "from; give it more time, or fewer points."
         ]
-
-
-def _rank(outcome: Outcome) -> tuple[bool, float]:
-    psl_db = outcome.metrics.psl_db
-    return bool(outcome.unmet_limits), NO_SIDELOBE_DB if psl_db is None else psl_db

@@ -8,6 +8,7 @@ import threading
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from arraysmith_server.jit.simd import padded
 from arraysmith_server.tasks.search import Candidate, Island, Search
@@ -98,6 +99,16 @@ class AutoTradeoff(Search):
             island.state["strand"] = np.array(number)
             for holder in islands:
                 island.state |= _take(holder, f"{number}.")
+
+    def adopt(self, island: Island, design: NDArray[np.uint8]) -> None:
+        """Each point's design is measured again, and its neighbours then go on from it."""
+        front = Front.unsearched(self.problem)
+        for point in range(len(self.problem.values)):
+            mask = self.problem.mask(design, point)
+            verdict = self.problem.point(point).judge(mask)
+            scores = verdict.cost, verdict.cost, verdict.found.psl_db, not verdict.unmet
+            front.offer(point, Candidate(mask, *scores, int(mask.sum())))
+        front.write(island)
 
     def _turn(self, generation: int) -> int:
         """Counted from 0, which is also generation 0's."""
