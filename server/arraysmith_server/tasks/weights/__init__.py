@@ -1,0 +1,1 @@
+"""Optimum weights, and levels that no weights can beat."""
