@@ -1,12 +1,10 @@
 """Estimated memory against the real peak, each request on a fresh server. Linux only."""
 
 import re
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from arraysmith import Client, KeepOutSector, LimitExceededError, Session
+from arraysmith import Client, KeepOutSector, Session
 from benchmarks.performance.timing import peak_memory_mib
 from benchmarks.servers import Server
 from benchmarks.service.finding import Finding
@@ -46,17 +44,15 @@ REQUESTS: dict[str, tuple[str, str, dict[str, Any]]] = {
 
 def run(names: tuple[str, ...] = tuple(REQUESTS)) -> Finding:
     lines, is_met = [], True
-    with Server("--max-memory-mb", "1") as refusing:
-        for name in names:
-            method, array, options = REQUESTS[name]
-            ask = partial(_ask, method, array, options)
-            estimate_mb, real_mb = _estimate_mb(refusing, ask), _real_mb(method, ask)
-            holds = abs(real_mb - estimate_mb) <= max(_TOLERANCE * estimate_mb, _NOISE_MB)
-            verdict = "" if holds else ", TOO LOW" if estimate_mb < real_mb else ", TOO HIGH"
-            lines.append(
-                f"{name} ({array}): estimated {estimate_mb:,.0f} MB, took {real_mb:,.0f}{verdict}"
-            )
-            is_met &= holds
+    for name in names:
+        method, array, options = REQUESTS[name]
+        estimate_mb, real_mb = _estimate_and_peak_mb(method, array, options)
+        holds = abs(real_mb - estimate_mb) <= max(_TOLERANCE * estimate_mb, _NOISE_MB)
+        verdict = "" if holds else ", TOO LOW" if estimate_mb < real_mb else ", TOO HIGH"
+        lines.append(
+            f"{name} ({array}): estimated {estimate_mb:,.0f} MB, took {real_mb:,.0f}{verdict}"
+        )
+        is_met &= holds
     return Finding(is_met, lines)
 
 
@@ -69,27 +65,18 @@ def _ask(method: str, array: str, options: dict[str, Any], server: Server) -> No
             answer.result()
 
 
-def _estimate_mb(refusing: Server, ask: Callable[[Server], None]) -> float:
-    try:
-        ask(refusing)
-    except LimitExceededError as refusal:
-        if stated := re.match(r"([\d,]+) MB of estimated memory", str(refusal)):
-            return float(stated[1].replace(",", ""))
-        raise
-    return 1.0
-
-
-def _real_mb(method: str, ask: Callable[[Server], None]) -> float:
-    """Beyond what the server holds once a tiny request has loaded the kernels."""
+def _estimate_and_peak_mb(method: str, array: str, options: dict[str, Any]) -> tuple[float, float]:
+    """The peak is beyond what the server holds once a tiny request has loaded the kernels."""
     tiny: dict[str, dict[str, Any]] = {
         "partition": {"subarrays": 3},
         "tolerance": {"phase_error_deg": 5},
         "tradeoff": {"active": [10, 12]},
     }
-    with Server() as server:
+    with Server("--log-level", "debug") as server:
         _ask(method, "rings:2", tiny.get(method, {}), server)
         # This sets the peak back to what is held now.
         Path(f"/proc/{server.process.pid}/clear_refs").write_text("5")
         before_mb = peak_memory_mib(server)
-        ask(server)
-        return peak_memory_mib(server) - before_mb
+        _ask(method, array, options, server)
+        estimate_mb = re.findall(r'"estimate_mb": ?(\d+)', server.log_path.read_text())[-1]
+        return float(estimate_mb), peak_memory_mib(server) - before_mb

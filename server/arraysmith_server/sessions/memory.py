@@ -1,11 +1,14 @@
 """Keeps the estimates of all running work, taken together, within the memory limit."""
 
 import asyncio
+import logging
 import threading
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
 
 from arraysmith_server.interruption import yield_point
+
+log = logging.getLogger(__name__)
 
 _POLL_S = 0.05
 
@@ -45,7 +48,8 @@ class MemoryPool:
             if self._held_bytes and 0 < self._size_bytes < sum(self._held_bytes) + estimate_bytes:
                 return False
             self._held_bytes.append(estimate_bytes)
-            return True
+        log.debug("memory held", extra={"estimate_mb": round(estimate_bytes / 2**20)})
+        return True
 
     def _release(self, estimate_bytes: float) -> None:
         with self._changed:
