@@ -17,7 +17,7 @@ SIDE = 10
 SPACING_WL = 0.55, 0.5
 COMMAND = (
     f"thin array.csv --embedded embedded.npz --coupling array.s{SIDE**2}p --active 70 "
-    "--scan-az-el -15,15,-15,15 --main-lobe 28 --seed 1 --time 10 "
+    "--scan-az-el -15,15,-15,15 --main-lobe 28 --seed 1 --generations 10 "
     "--out design.csv --report report.html"
 )
 

@@ -1,3 +1,7 @@
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -18,3 +22,15 @@ def test_the_written_files_radiate_what_their_matrix_does_not_reflect(tmp_path):
     reflected = (abs(matrix.values[0]) ** 2).sum(axis=0)
     assert np.trapezoid(rings, theta) / 2 == pytest.approx(1 - reflected, abs=2e-3)
     assert read_element(tmp_path / "element.ffd").frequency_hz == matrix.frequency_hz == (3e9,)
+
+
+def test_one_command_goes_from_the_files_to_a_report(server, tmp_path):
+    script = Path(dipoles.__file__).with_name("run.py")
+    brief = ["--server", server.address, "--generations", "0", "--scan-az-el", "0,5,0,0"]
+    done = subprocess.run(
+        [sys.executable, script, tmp_path, *brief], capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    for words in ("With ideal elements", "Realised gain", "Active reflection", "Over the scan"):
+        assert words in page
