@@ -100,7 +100,10 @@ def deliver(
             # A tolerance study makes no design of its own.
             is_kept = outputs.out or result.tolerance
             summary.print_result(result, repeat.line + ("" if is_kept else " --out design.csv"))
-    display.warnings([*result.warnings, *map(summary.describe_unmet, result.unmet_limits)])
+    display.warnings(result.warnings)
+    display.warnings(
+        summary.describe_unmet(each, result.stop_reason) for each in result.unmet_limits
+    )
     if result.stop_reason == "failed":
         return Exit.FAILED
     return Exit.LIMIT_UNMET if result.unmet_limits else Exit.OK

@@ -56,7 +56,7 @@ def evaluate(**flags: Any) -> Exit:
             tables.metrics_tables(columns, found.metrics)
             tables.subarray_tables(found.subarrays, found.design.subarray_names)
         repeat = Repeat.of("evaluate", source.text, source.reading | options)
-        outputs.write(Views(client, found, options, (), outputs.points), repeat)
+        outputs.write(Views(client, found, options, (), outputs.points, source.array), repeat)
     return _verdict([found.metrics.mask_excess_db])
 
 

@@ -13,7 +13,8 @@ _PLAIN_INTERVAL_S = 1.0
 def describe(progress: Progress, task: str) -> str:
     level = f"PSL {figure(progress.best_psl_db)} dB"
     if task == "tolerance":
-        return f"{progress.evaluations:,} trials  {progress.elapsed_s:.1f} s  median {level}"
+        # More than the trials asked for, since each error is then tried alone.
+        return f"{progress.evaluations:,} arrays drawn  {progress.elapsed_s:.1f} s  median {level}"
     unmet = "" if progress.feasible else " (limits not met yet)"
     bound = "" if progress.bound_db is None else f"bound {figure(progress.bound_db)} dB  "
     return (

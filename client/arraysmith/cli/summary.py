@@ -69,14 +69,15 @@ def as_json(result: Result, repeat_line: str) -> dict[str, Any]:
     }
 
 
-def describe_unmet(unmet: UnmetLimit) -> str:
+def describe_unmet(unmet: UnmetLimit, stop_reason: str) -> str:
+    remedy = "relax it" if stop_reason in ("finished", "exhausted") else "relax it or search longer"
     if unmet.name == "mask":
-        return f"{describe_excess(unmet.reached or 0)} Relax it or search longer."
+        return f"{describe_excess(unmet.reached or 0)} {remedy.capitalize()}."
     name = _HPBW_RATIO if unmet.name == "hpbw_ratio" else wording.flag_of(unmet.name)
     if unmet.reached is None:
         outcome = "has no such width in some azimuth; for a fan beam, name the azimuths with --cuts"
     else:
-        outcome = f"reaches {unmet.reached:.5g}; relax it or search longer"
+        outcome = f"reaches {unmet.reached:.5g}; {remedy}"
     return f"Limit not met: {wording.in_flags(name)} is {unmet.limit:g} and the design {outcome}."
 
 
