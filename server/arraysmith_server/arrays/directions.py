@@ -20,8 +20,10 @@ def to_angles_deg(uv: complex) -> tuple[float, float]:
 def unit_vectors(uv: Complexes | complex) -> Floats:
     """(u, v, cos theta) along a new last axis."""
     points = np.asarray(uv, complex)
-    cosine = np.sqrt(np.maximum(0.0, 1 - points.real**2 - points.imag**2))
-    return np.stack([points.real, points.imag, cosine], axis=-1)
+    out = np.empty((*points.shape, 3))
+    out[..., 0], out[..., 1] = points.real, points.imag
+    out[..., 2] = np.sqrt(np.maximum(0.0, 1 - points.real**2 - points.imag**2))
+    return out
 
 
 def angle_between_deg(a: Complexes, b: Complexes) -> Floats:

@@ -11,7 +11,9 @@ from arraysmith_server.jit.simd import LANES, padded
 from arraysmith_server.ndarrays import Complexes, Floats
 
 # The table is as fine as this many values allow, between these two steps.
-_TABLE_VALUES, _FINEST_DEG, _COARSEST_DEG = 3e6, 1.0, 4.0
+_TABLE_VALUES, _FINEST_DEG, _COARSEST_DEG = 3e6, 1.5, 4.0
+# A table only shows where to look, so one serves every frequency this close to its own.
+_RATIO_STEP, _KEPT_TABLES = 0.04, 8
 
 
 class Oriented(ElementSet):
@@ -43,7 +45,8 @@ class Oriented(ElementSet):
         return parts[..., self._kind]
 
     def layout(self, ratio: float) -> Layout:
-        table = _tabulate(self, ratio if self.varies_with_frequency else 1.0)
+        steps = round(np.log(ratio) / _RATIO_STEP) if self.varies_with_frequency else 0
+        table = _tabulate(self, float(np.exp(steps * _RATIO_STEP)))
         return Layout(table, 0.0, self._order, self._blocks)
 
     def check_covers(self, theta_deg: float, band: tuple[float, float]) -> None:
@@ -51,7 +54,8 @@ class Oriented(ElementSet):
 
     @property
     def memory_bytes(self) -> float:
-        return self.base.memory_bytes + PortTable.bytes_for(self._table_shape)
+        tables = _KEPT_TABLES / 2 if self.varies_with_frequency else 1
+        return self.base.memory_bytes + tables * PortTable.bytes_for(self._table_shape)
 
     def tabulate(self, ratio: float) -> PortTable:
         shape = self._table_shape
@@ -81,4 +85,4 @@ class Oriented(ElementSet):
         return field.transpose(1, 0, 2)
 
 
-_tabulate = functools.lru_cache(4)(Oriented.tabulate)
+_tabulate = functools.lru_cache(_KEPT_TABLES)(Oriented.tabulate)

@@ -6,6 +6,7 @@ import numpy as np
 
 from arraysmith_server.jit import inlined, kernel, simd
 from arraysmith_server.jit.simd import LANES
+from arraysmith_server.jit.uncounted import uncounted
 from arraysmith_server.ndarrays import Floats
 
 # Keeps the horizon inside a pattern that ends there.
@@ -36,6 +37,7 @@ def _clamped(position: float, count: int) -> tuple[int, Weights]:
     return first, _cubic(position - first)
 
 
+@uncounted
 @inlined
 def stencil(t: Angles, u: float, v: float, cosine: float) -> tuple[int, Weights, int, Weights]:
     """The first row and column around a direction, and their weights; no weight beyond the table."""
@@ -48,6 +50,7 @@ def stencil(t: Angles, u: float, v: float, cosine: float) -> tuple[int, Weights,
     return row, down, (int(around) - 1) % columns, _cubic(around - int(around) + 1)
 
 
+@uncounted
 @inlined
 def read_component(
     t: Angles, place: float, at: tuple[int, Weights, int, Weights], first_part: int
@@ -68,6 +71,7 @@ def read_component(
     return re, im
 
 
+@uncounted
 @kernel
 def read_ports(t: Angles, directions: Floats, places: Floats, out: Floats) -> None:
     """`out` is float32 [direction, part, port]."""
@@ -81,6 +85,7 @@ def read_ports(t: Angles, directions: Floats, places: Floats, out: Floats) -> No
                 simd.store(out, ((m * parts + part + 1) * blocks + block) * LANES, im)
 
 
+@uncounted
 @inlined
 def read_sky(sky: Floats, u: float, v: float, cosine: float) -> float:
     """From a square table over the stereographic projection, which is smooth at the horizon."""

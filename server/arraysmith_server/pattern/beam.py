@@ -1,6 +1,7 @@
 """One beam of an array, at one frequency."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -56,12 +57,12 @@ class Beam:
         """True if the array factor cannot be higher anywhere than at `uv`."""
         return bool(abs(self.weights.sum()) >= np.abs(self.weights).sum() * (1 - 1e-12))
 
-    @property
+    @cached_property
     def is_shift_invariant(self) -> bool:
         """True if steering only slides the pattern over the u-v plane."""
         return self.element == ISOTROPIC and is_flat(self.positions_wl)
 
-    @property
+    @cached_property
     def lobe(self) -> float:
         """The usual distance from one sidelobe to the next."""
         height_wl = np.ptp(self.positions_wl[:, 2])

@@ -8,8 +8,9 @@ import numpy as np
 
 from arraysmith_server.arrays.directions import distance_to_rim, unit_vectors
 from arraysmith_server.arrays.shape import centred, diameter_wl, extent_wl, is_flat
-from arraysmith_server.elements.element import ISOTROPIC
+from arraysmith_server.elements.element import ISOTROPIC, Element
 from arraysmith_server.elements.element_set import ElementSet
+from arraysmith_server.elements.feed import Look
 from arraysmith_server.elements.sky import sky_table
 from arraysmith_server.interruption import yield_point
 from arraysmith_server.jit.simd import LANES, padded
@@ -117,6 +118,23 @@ class Field:
         if envelope.is_round and envelope.is_uniform and not envelope.has_height:
             return self
         return self._with(sheet=envelope.sheet(share))
+
+    def seen_by(self, look: Look, element: Element) -> "Field":
+        """One look's own pattern from an envelope's grid, about its commanded direction."""
+        stretch, grid, beam = look.ratio / self.beam.ratio, self.surface.grid, complex(look.beam)
+        lengths = {
+            n: getattr(grid, n) / stretch for n in ("first_u", "first_v", "step_u", "step_v")
+        }
+        gain = max(float(element.power(unit_vectors(np.array([beam])), look.ratio)[0]), 1e-20)
+        surface = self.surface._replace(
+            grid=grid._replace(z_nodes_wl=grid.z_nodes_wl * stretch, **lengths),
+            centre=-beam / self.turn,
+            radius=1.0,
+            scale=self.surface.scale / gain,
+            sky=Sky(sky_table(element, look.ratio), NO_MASK, 0j),
+        )
+        sizes = self.extent_wl * stretch, self.diameter_wl * stretch
+        return Field(surface, self.beam, *sizes, is_symmetric=False)
 
     def masked(self, mask: Mask, aim: complex) -> "Field":
         """Relative to what the mask allows."""

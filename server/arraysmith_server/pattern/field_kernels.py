@@ -9,6 +9,7 @@ import numpy as np
 
 from arraysmith_server.elements.table_kernels import Angles, read_component, read_sky, stencil
 from arraysmith_server.jit import inlined, kernel, simd
+from arraysmith_server.jit.uncounted import uncounted
 from arraysmith_server.ndarrays import Complexes, Floats, Ints
 from arraysmith_server.pattern.direct import cos_sin
 from arraysmith_server.requirement.envelope_kernels import (
@@ -77,6 +78,7 @@ class Surface(NamedTuple):
     ports: Ports | None = None
 
 
+@uncounted
 @inlined
 def _taps(taps: Floats, position: float) -> tuple[int, simd.Vector]:
     whole = int(position)
@@ -88,6 +90,7 @@ def _taps(taps: Floats, position: float) -> tuple[int, simd.Vector]:
     )
 
 
+@uncounted
 @inlined
 def _factor_power(s: Grid, du: float, dv: float, change: float) -> float:
     layers, _, height, width = s.planes.shape
@@ -116,6 +119,7 @@ def _factor_power(s: Grid, du: float, dv: float, change: float) -> float:
     )
 
 
+@uncounted
 @kernel
 def _port_power(p: Ports, direction: complex, cosine: float, beam: complex) -> float:
     at, parts = stencil(p.angles, direction.real, direction.imag, cosine), p.angles.values.shape[4]
@@ -141,6 +145,7 @@ def _port_power(p: Ports, direction: complex, cosine: float, beam: complex) -> f
     return x.real**2 + x.imag**2 + y.real**2 + y.imag**2
 
 
+@uncounted
 @inlined
 def _view(s: Surface, sky: Sky | None, sheet: Sheet | None, offset: complex) -> tuple[float, float]:
     """The change in cos theta at an offset, and the factor on the power there; -1 out of view."""
@@ -156,6 +161,7 @@ def _view(s: Surface, sky: Sky | None, sheet: Sheet | None, offset: complex) -> 
     return (height(direction) - height(s.centre) if len(s.grid.planes) > 1 else 0.0), 1.0
 
 
+@uncounted
 @inlined
 def _sum_power(s: Surface, ports: Ports | None, offset: complex, change: float) -> float:
     if ports is None:
@@ -164,12 +170,14 @@ def _sum_power(s: Surface, ports: Ports | None, offset: complex, change: float) 
     return _port_power(ports, beam + offset * s.turn, change + height(beam), beam)
 
 
+@uncounted
 @kernel
 def _power(s: Surface, offset: complex) -> float:
     change, weight = _view(s, s.sky, s.sheet, offset)
     return -1.0 if weight < 0 else _sum_power(s, s.ports, offset, change) * weight * s.scale
 
 
+@uncounted
 @inlined
 def _within(s: Surface, sheet: Sheet | None, offset: complex) -> complex:
     """Drawn back to the rim, if it is beyond it."""
@@ -178,6 +186,7 @@ def _within(s: Surface, sheet: Sheet | None, offset: complex) -> complex:
     return s.centre + away * min(1.0, radius / np.sqrt(away.real**2 + away.imag**2 + 1e-300))
 
 
+@uncounted
 @kernel
 def powers(s: Surface, offsets: Complexes, out: Floats) -> None:
     """Relative power at each offset; -1 outside the surface."""
@@ -185,6 +194,7 @@ def powers(s: Surface, offsets: Complexes, out: Floats) -> None:
         out[i] = _power(s, offsets[i])
 
 
+@uncounted
 @kernel
 def sum_powers(s: Surface, offsets: Complexes, changes: Floats, out: Floats) -> None:
     """The power of the sum alone, at any change in cos theta and whatever is in view."""
@@ -192,6 +202,7 @@ def sum_powers(s: Surface, offsets: Complexes, changes: Floats, out: Floats) -> 
         out[i] = _sum_power(s, s.ports, offsets[i], changes[i])
 
 
+@uncounted
 @kernel
 def _mix_layers(grid: Grid, row: int, changes: Floats, work: Floats) -> None:
     """The array factor along one row, into work[re/im]."""
@@ -236,6 +247,7 @@ def local_maxima(power: Floats, floor: float, found: Ints) -> int:
     return count
 
 
+@uncounted
 @kernel
 def climb(s: Surface, offsets: Complexes, out: Floats, best: float, keep_radius: float) -> None:
     """Move each offset uphill to its peak, sliding along the rim if need be.
@@ -269,6 +281,7 @@ def _vertex(before: float, middle: float, after: float) -> float:
     return min(1.0, max(-1.0, (before - after) / (2 * curve))) if curve != 0 else 0.0
 
 
+@uncounted
 @kernel
 def trace_rays(
     s: Surface, headings: Complexes, ends: Floats, steps: Floats, until: int, out: Floats
@@ -280,7 +293,8 @@ def trace_rays(
     and distance; NaN for whatever the ray ends before reaching.
     """
     for ray in range(len(headings)):
-        out[ray] = np.nan
+        for column in range(out.shape[1]):
+            out[ray, column] = np.nan
         count = int(ends[ray] / steps[ray]) + 1
         step, heading = ends[ray] / count, headings[ray]
         before = last = _power(s, 0j)

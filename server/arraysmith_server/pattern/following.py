@@ -77,7 +77,7 @@ class Follower:
         stays = is_bare and (nominal.beam.is_in_phase or nominal.beam.is_shift_invariant)
         return not (stays or nominal.requirement.as_commanded)
 
-    def peaks(self, looks: Look, rounds: int = 2) -> tuple[Complexes, Floats]:
+    def peaks(self, looks: Look, roughly: bool = True) -> tuple[Complexes, Floats]:
         """Where each beam peaks, and the power that its levels are against."""
         nominal, array = self.nominal, self.nominal.array
         peaks = looks.beam + self.lean / looks.ratio
@@ -90,7 +90,7 @@ class Follower:
                 peaks,
                 self._lobe,
                 beam.is_shift_invariant,
-                rounds,
+                roughly,
             )
         tops = peaks[:, None] + nominal.reference_offsets / self._stretch(looks)
         return peaks, np.maximum(look_powers(array, looks, tops).min(axis=1), 1e-300)
@@ -154,7 +154,7 @@ class Follower:
             offsets = (points[:, DIMENSIONS:] @ [1, 1j]) * headings[owners]
             if not self.exposure:
                 offsets *= np.maximum(1, nearest[owners] / np.maximum(np.abs(offsets), 1e-30))
-            peaks, references = self.peaks(looks, rounds=1 + (self._lobe > 0.15))
+            peaks, references = self.peaks(looks)
             found = self._levels(looks, peaks, references, offsets[:, None], nearest[owners, None])
             taken = found[1][:, 0] / headings[owners]
             return found[0][:, 0], np.column_stack([coordinates, taken.real, taken.imag])

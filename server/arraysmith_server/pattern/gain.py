@@ -60,7 +60,7 @@ def relative_gains(follower: Follower, looks: Look) -> Floats:
     """Each beam's peak power over that of the broadside beam, at the nominal frequency."""
     ratios = np.full(len(looks.beam) + 1, follower.nominal.look.ratio)
     beams, analogue = np.append(looks.beam, 0), np.append(looks.analogue, 0)
-    _, power = follower.peaks(Look(beams, ratios, analogue), rounds=6)
+    _, power = follower.peaks(Look(beams, ratios, analogue), roughly=False)
     return power[:-1] / power[-1]
 
 

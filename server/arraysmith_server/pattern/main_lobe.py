@@ -35,14 +35,14 @@ def cut_widths_deg(field: Field, azimuths_rad: Floats, column: int) -> Floats:
 
 def _widths_deg(field: Field, azimuths_rad: Floats, radii: Floats) -> Floats:
     headings, radii = np.exp(1j * azimuths_rad), radii.reshape(2, -1)
-    # A flat array's lobe goes on through the horizon as its own mirror image, as at endfire.
-    ends = field.ray_ends(np.array([headings, -headings]))
-    is_cut = np.isnan(radii) & ~np.isnan(radii[::-1]) & field.beam.is_shift_invariant
-    is_cut &= ends < radii[::-1]
-    ahead, behind = np.where(is_cut, ends, radii) * headings
-    return angle_between_deg(ahead - field.centre, -behind - field.centre) * (
-        1 + is_cut.any(axis=0)
-    )
+    doubled: np.ndarray | int = 1
+    if field.beam.is_shift_invariant and np.isnan(radii).any():
+        # A flat array's lobe goes on through the horizon as its own mirror image, as at endfire.
+        ends = field.ray_ends(np.array([headings, -headings]))
+        is_cut = np.isnan(radii) & (ends < radii[::-1])
+        radii, doubled = np.where(is_cut, ends, radii), 1 + is_cut.any(axis=0)
+    ahead, behind = radii * headings
+    return angle_between_deg(ahead - field.centre, -behind - field.centre) * doubled
 
 
 class MainLobe:
@@ -90,7 +90,7 @@ class MainLobe:
         half_turn = self.azimuths_rad[: self._half]
         widths = _widths_deg(self.field, half_turn, self.rays[:, column])
         missing = np.isnan(widths)
-        if not missing.all():
+        if missing.any() and not missing.all():
             # Beside a beam on the horizon, some cuts are too short to show a width.
             chords = self.field.ray_ends(np.exp(1j * self.azimuths_rad)).reshape(2, -1).sum(axis=0)
             missing &= chords > min(2 * np.nanmax(self.rays[:, column]), 1.0)

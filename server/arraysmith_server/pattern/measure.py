@@ -220,7 +220,7 @@ class Measurement(BeamPattern):
         places, index = np.unique(lobes.coordinates, axis=0, return_inverse=True)
         looks, peaks = self.requirement.looks(lobes.coordinates), np.full(len(index), self.beam.uv)
         if len(index) and not self.requirement.is_single:
-            peaks = follower.peaks(self.requirement.looks(places), rounds=8)[0][index.ravel()]
+            peaks = follower.peaks(self.requirement.looks(places), roughly=False)[0][index.ravel()]
         directions = follower.directions(looks, peaks, lobes.offsets[:, None])[:, 0]
         return HighLobes(looks, directions, peaks, np.zeros(len(peaks)), lobes.power)
 

@@ -14,6 +14,8 @@ from arraysmith_server.pattern.sidelobes import grid_peaks
 _TWIN_SHARE = 0.977
 # Of a lobe: the step of the differences, and the move under which a peak is found.
 _STEP, _SETTLED = 3e-3, 1e-6
+# A last step that gains less than this share of the power needs no checking, for a rough answer.
+_ROUGH_RISE = 0.02
 _STENCIL = np.array([0, 1, -1, 1j, -1j, 1 + 1j])
 _LONGEST_MOVE, _MOST_ROUNDS = 0.2, 60
 
@@ -45,7 +47,7 @@ def find_peaks(
     starts: Complexes,
     lobe: float,
     slides: bool,
-    rounds: int = _MOST_ROUNDS,
+    roughly: bool = False,
 ) -> tuple[Complexes, Floats]:
     """Newton's steps on the logarithm, which is near a parabola: each peak and its power.
 
@@ -56,7 +58,7 @@ def find_peaks(
     room = np.inf if slides else 1 - 2 * step
     points = last = starts * np.minimum(1, room / np.maximum(np.abs(starts), 1e-30))
     highest = np.full(len(starts), -np.inf)
-    for _ in range(rounds):
+    for _ in range(_MOST_ROUNDS):
         found = np.log(np.maximum(powers(points[:, None] + step * _STENCIL), 1e-300))
         here, east, west, north, south, corner = found.T
         mixed = corner - east - north + here
@@ -75,6 +77,6 @@ def find_peaks(
         onward = np.where(gained, onward, (points + last) / 2)
         last, highest = np.where(gained, points, last), np.maximum(here, highest)
         moved, points = np.abs(onward - points).max(initial=0), onward
-        if moved < _SETTLED * lobe:
+        if moved < _SETTLED * lobe or (roughly and gained.all() and rise.max() < _ROUGH_RISE):
             break
     return points / np.maximum(1, np.abs(points)), np.exp(tops)

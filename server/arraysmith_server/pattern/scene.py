@@ -103,7 +103,7 @@ class Scene:
         if not requirement.is_single and count > 1:
             others = requirement.looks(requirement.spread(count - 1))
             looks = Look(*map(np.append, looks, others))
-            peaks = np.append(peaks, Follower(found, found.lean).peaks(others, rounds=8)[0])
+            peaks = np.append(peaks, Follower(found, found.lean).peaks(others, roughly=False)[0])
         views = []
         for k, peak in enumerate(peaks):
             look = looks.pick(k)

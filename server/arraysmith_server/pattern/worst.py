@@ -12,13 +12,14 @@ import numpy as np
 from arraysmith_server.arrays.directions import power_to_db
 from arraysmith_server.arrays.shape import is_flat
 from arraysmith_server.elements.feed import Look
-from arraysmith_server.ndarrays import Floats
+from arraysmith_server.ndarrays import Floats, Ints
 from arraysmith_server.pattern import sidelobes
 from arraysmith_server.pattern.beam import Beam
 from arraysmith_server.pattern.field import Field
 from arraysmith_server.pattern.following import Follower, Lobes
 from arraysmith_server.pattern.main_lobe import RAYS, MainLobe, highest
 from arraysmith_server.pattern.one_beam import BeamPattern, Sidelobe
+from arraysmith_server.pattern.zoom import climb_together
 from arraysmith_server.requirement.envelope import Envelope
 from arraysmith_server.requirement.requirement import DIMENSIONS, Requirement
 
@@ -33,6 +34,7 @@ _LIMIT_POINTS, _FOLLOWED, _MOST_EXACT_LOOKS = 24, 6, 5
 _NOMINATING_GAP, _PLACING_GAP = 0.35, 0.11
 _MOST_DIRECT_TERMS = 1e8
 _CLOSE_DB = 0.01
+_MOST_SHOULDER_LOOKS, _SHOULDER_MARGIN_DB = 12, 1.0
 
 
 class WorstSidelobes:
@@ -57,6 +59,14 @@ class WorstSidelobes:
             return None
         if self._reads_one_factor and self._nominal.beam.is_shift_invariant and not masked:
             return self._by_sliding(cuts_rad)
+        best = self._by_following(cuts_rad, masked)
+        slides = self._reads_one_factor and self._nominal.beam.is_shift_invariant
+        if cuts_rad is None and self._requirement.split is None and not slides:
+            found = self._worst_shoulder(masked, best.level_db if best else -np.inf)
+            return found if found and (best is None or found.level_db > best.level_db) else best
+        return best
+
+    def _by_following(self, cuts_rad: Floats | None, masked: bool) -> Sidelobe | None:
         follower = Follower(self._nominal, self._lean, masked, cuts_rad is not None)
         lobes = self.lobes(follower, cuts_rad)
         lobes = lobes.pick(np.argsort(-lobes.power, kind="stable")[:_FOLLOWED])
@@ -82,6 +92,44 @@ class WorstSidelobes:
                     other = lobe._replace(offsets=np.array([found.offset]), is_held=inside)
                     waiting = Lobes.join([follower.climb(other), waiting])
         return best
+
+    def _worst_shoulder(self, masked: bool, floor_db: float) -> Sidelobe | None:
+        """A shoulder on the main lobe comes and goes with the look, so it cannot be followed."""
+        requirement = self._requirement
+
+        def powers(points: Floats, owners: Ints) -> tuple[Floats, Floats]:
+            points = requirement.confine(points)
+            looks = requirement.looks(points)
+            return np.array(
+                [self._shoulder(looks.pick(k), masked) for k in range(len(points))]
+            ), points
+
+        places = requirement.spread(_count(requirement, _NOMINATING_GAP, _MOST_SHOULDER_LOOKS, 2))
+        power, _ = powers(places, np.zeros(0, int))
+        if power_to_db(power.max()) < max(floor_db - _SHOULDER_MARGIN_DB, -250):
+            return None
+        starts = places[np.argsort(-power)[: min(2, np.count_nonzero(power))]]
+        points, power = climb_together(powers, starts, 0.1 * (requirement.sides > 0), halvings=4)
+        found = (
+            self.pattern(requirement.looks(point[None])).own_sidelobe(None, masked)
+            for point in points[power > 10 ** ((floor_db - _SHOULDER_MARGIN_DB) / 10)]
+        )
+        return max(filter(None, found), key=lambda sidelobe: sidelobe.level_db, default=None)
+
+    def _shoulder(self, look: Look, masked: bool) -> float:
+        """About the power of one look's highest, inside the limit; 0 if it has none."""
+        mask, limit = self._requirement.mask, self._requirement.main_lobe_radius / look.ratio
+        if self._reads_one_factor:
+            field = self.factor.seen_by(look, self._array.element)
+        else:
+            field = BeamPattern(self._array, self._requirement, look, self._lean).field
+        peak = MainLobe(field, limit, _FEW_RAYS).highest_shoulder(0.0)
+        if peak is None or abs(peak.offset) >= limit:
+            return 0.0
+        weighted = (
+            field.masked(mask, look.beam + self._lean / look.ratio) if masked and mask else field
+        )
+        return float(weighted.power(np.array([peak.offset]))[0])
 
     def lobes(
         self, follower: Follower, cuts_rad: Floats | None, share: float = 0.0, most: int = 0

@@ -6,6 +6,7 @@ import numpy as np
 
 from arraysmith_server.elements.table_kernels import read_sky
 from arraysmith_server.jit import inlined, kernel
+from arraysmith_server.jit.uncounted import uncounted
 from arraysmith_server.ndarrays import Complexes, Floats
 
 
@@ -42,6 +43,7 @@ def height(uv: complex) -> float:
     return np.sqrt(max(0.0, 1 - uv.real**2 - uv.imag**2))
 
 
+@uncounted
 @inlined
 def read_mask(mask: Floats, aim: complex, direction: complex, cosine: float) -> float:
     gap = direction - aim
@@ -50,6 +52,7 @@ def read_mask(mask: Floats, aim: complex, direction: complex, cosine: float) -> 
     return mask[int(place)] + (mask[int(place) + 1] - mask[int(place)]) * (place - int(place))
 
 
+@uncounted
 @inlined
 def _seen(w: Watchers, r: int, beam: complex, gain: float, offset: complex) -> tuple[float, float]:
     """The change in cos theta, and the weight."""
@@ -106,6 +109,7 @@ def worst_weights(w: Watchers, offsets: Complexes, changes: Floats, weights: Flo
                 weights[m, knot] = weights[m, knot - 1] if knot and high > low + 1e-9 else top
 
 
+@uncounted
 @inlined
 def _between(values: Floats, turns: float) -> float:
     place = turns * (len(values) - 1)
@@ -118,11 +122,13 @@ def _turns(offset: complex) -> float:
     return np.arctan2(offset.imag, offset.real) / (2 * np.pi) + 0.5
 
 
+@uncounted
 @inlined
 def sheet_reach(sheet: Sheet, offset: complex) -> float:
     return _between(sheet.reach, _turns(offset))
 
 
+@uncounted
 @inlined
 def _in_table(table: Floats, turns: float, radial: float) -> float:
     place = turns * (len(table) - 1)
@@ -131,6 +137,7 @@ def _in_table(table: Floats, turns: float, radial: float) -> float:
     return before + (_between(table[first + 1], radial) - before) * (place - first)
 
 
+@uncounted
 @kernel
 def read_sheet(sheet: Sheet, offset: complex) -> tuple[float, float]:
     """The change in cos theta and the weight, which is -1 out of view."""
@@ -143,6 +150,7 @@ def read_sheet(sheet: Sheet, offset: complex) -> tuple[float, float]:
     return _in_table(sheet.changes, turns, radial), _in_table(sheet.weights, turns, radial)
 
 
+@uncounted
 @kernel
 def read_sheet_at(sheet: Sheet, offsets: Complexes, changes: Floats, weights: Floats) -> None:
     for m in range(len(offsets)):
