@@ -26,20 +26,24 @@ def describe(progress: Progress, task: str) -> str:
 
 @contextmanager
 def showing(info: SessionInfo, quiet: bool) -> Iterator[Callable[[Progress], None]]:
-    """A live bar at a terminal, and a plain line each second elsewhere unless `quiet`."""
+    """A live bar at a terminal, and elsewhere a plain line each second and at the end, unless `quiet`."""
     if sys.stderr.isatty():
         with _bar(info) as show:
             yield show
         return
     next_s = 0.0
+    unsaid: Progress | None = None
 
     def show_line(progress: Progress) -> None:
-        nonlocal next_s
+        nonlocal next_s, unsaid
+        unsaid = progress
         if not quiet and progress.elapsed_s >= next_s:
             say(describe(progress, info.task))
-            next_s = progress.elapsed_s + _PLAIN_INTERVAL_S
+            next_s, unsaid = progress.elapsed_s + _PLAIN_INTERVAL_S, None
 
     yield show_line
+    if unsaid and not quiet:
+        say(describe(unsaid, info.task))
 
 
 @contextmanager
