@@ -24,7 +24,7 @@ class Table(Element):
         shape = directions.shape[:-1]
         places = np.broadcast_to(self.data.places(ratio), shape).ravel()
         parts = _table(self.data).read(directions.reshape(-1, 3), places)
-        return as_complex(parts[..., :1]).reshape(-1, *shape).astype(complex)
+        return as_complex(parts[..., :1]).reshape(1 + self.is_polarised, *shape).astype(complex)
 
     def check_covers(self, theta_deg: float, band: tuple[float, float]) -> None:
         self.data.check_covers(theta_deg, band)

@@ -119,22 +119,23 @@ class Field:
             return self
         return self._with(sheet=envelope.sheet(share))
 
-    def seen_by(self, look: Look, element: Element) -> "Field":
-        """One look's own pattern from an envelope's grid, about its commanded direction."""
-        stretch, grid, beam = look.ratio / self.beam.ratio, self.surface.grid, complex(look.beam)
-        lengths = {
-            n: getattr(grid, n) / stretch for n in ("first_u", "first_v", "step_u", "step_v")
-        }
-        gain = max(float(element.power(unit_vectors(np.array([beam])), look.ratio)[0]), 1e-20)
-        surface = self.surface._replace(
-            grid=grid._replace(z_nodes_wl=grid.z_nodes_wl * stretch, **lengths),
-            centre=-beam / self.turn,
-            radius=1.0,
-            scale=self.surface.scale / gain,
-            sky=Sky(sky_table(element, look.ratio), NO_MASK, 0j),
+    def seen_by(self, look: Look, peak: complex, element: Element) -> "Field":
+        """One look's own pattern about its true peak, from an envelope's grid."""
+        stretch, grid = look.ratio / self.beam.ratio, self.surface.grid
+        pull = (peak - complex(look.beam)) / self.turn
+        grid = grid._replace(
+            z_nodes_wl=grid.z_nodes_wl * stretch,
+            first_u=grid.first_u / stretch - pull.real,
+            first_v=grid.first_v / stretch - pull.imag,
+            step_u=grid.step_u / stretch,
+            step_v=grid.step_v / stretch,
         )
+        sky = Sky(sky_table(element, look.ratio), NO_MASK, 0j)
+        lift = float(unit_vectors(peak)[2] - unit_vectors(look.beam)[2])
+        surface = Surface(grid, -peak / self.turn, 1.0, self.turn, 1.0, sky, lift=lift)
         sizes = self.extent_wl * stretch, self.diameter_wl * stretch
-        return Field(surface, self.beam, *sizes, is_symmetric=False)
+        field = Field(surface, self.beam, *sizes, is_symmetric=False)
+        return field._with(scale=1 / max(float(field.power(np.zeros(1, complex))[0]), 1e-20))
 
     def masked(self, mask: Mask, aim: complex) -> "Field":
         """Relative to what the mask allows."""

@@ -65,7 +65,8 @@ class Ports(NamedTuple):
 class Surface(NamedTuple):
     """A pattern over the offsets within `radius` of `centre`, or with `sheet`, over an envelope's.
 
-    An offset times `turn` is in the array's own frame.
+    An offset times `turn` is in the array's own frame. `lift` is the change in cos theta at the
+    offset 0, where a sky's grid was made about another direction.
     """
 
     grid: Grid
@@ -76,6 +77,7 @@ class Surface(NamedTuple):
     sky: Sky | None = None
     sheet: Sheet | None = None
     ports: Ports | None = None
+    lift: float = 0.0
 
 
 @uncounted
@@ -157,7 +159,8 @@ def _view(s: Surface, sky: Sky | None, sheet: Sheet | None, offset: complex) -> 
     if sky is not None:
         direction, cosine = direction * s.turn, height(direction)
         weight = read_sky(sky.element, direction.real, direction.imag, cosine)
-        return cosine - height(s.centre), weight * read_mask(sky.mask, sky.aim, direction, cosine)
+        weight *= read_mask(sky.mask, sky.aim, direction, cosine)
+        return s.lift + cosine - height(s.centre), weight
     return (height(direction) - height(s.centre) if len(s.grid.planes) > 1 else 0.0), 1.0
 
 

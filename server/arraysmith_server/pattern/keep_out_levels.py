@@ -3,8 +3,7 @@
 import numpy as np
 
 from arraysmith_server.arrays.directions import in_plane, power_to_db
-from arraysmith_server.arrays.shape import extent_wl, line_azimuth_rad
-from arraysmith_server.elements.array import AntennaArray
+from arraysmith_server.arrays.shape import extent_wl
 from arraysmith_server.pattern.following import Follower, Lobes
 from arraysmith_server.pattern.one_beam import Sidelobe
 from arraysmith_server.pattern.responses import fixed_direction_powers
@@ -14,20 +13,19 @@ from arraysmith_server.requirement.keep_outs import Exposure
 from arraysmith_server.requirement.regions import Region
 from arraysmith_server.requirement.requirement import Requirement
 
-# With no limit given, a main lobe is taken to reach this many times 1 / aperture, as one at -45 dB does.
-_MAIN_LOBE_APERTURES = 2.0
+_RADIUS_STEP, _LEAST_RADIUS = 1.04, 1e-3
 _SAMPLES_PER_LOBE, _FOLLOWED, _HALVINGS = 3.0, 24, 7
 _MOST_BEAMS, _MOST_PRODUCT_TERMS = 1500, 3e9
 
 
-def exposure_of(array: AntennaArray, requirement: Requirement, region: Region) -> Exposure:
-    """Which beams are excused depends on the aperture alone, and not on the design."""
+def exposure_of(requirement: Requirement, region: Region, main_lobe_radius: float) -> Exposure:
+    """A beam is excused if its main lobe reaches in: out to the limit, or with none to this radius."""
     radius = requirement.main_lobe_radius
     if not np.isfinite(radius):
-        sides_wl = extent_wl(array.positions_wl)[:2]
-        is_line = line_azimuth_rad(array.positions_wl) is not None
-        aperture_wl = np.hypot(*sides_wl) if is_line else sides_wl.min()
-        radius = _MAIN_LOBE_APERTURES / max(aperture_wl, _MAIN_LOBE_APERTURES)
+        # In steps, so that most of a search's designs share their pairs.
+        radius = _RADIUS_STEP ** np.ceil(
+            np.log(max(main_lobe_radius, _LEAST_RADIUS)) / np.log(_RADIUS_STEP)
+        )
     return Exposure(requirement, region, float(radius / requirement.band[0]))
 
 

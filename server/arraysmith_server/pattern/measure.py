@@ -19,18 +19,20 @@ from arraysmith_server.pattern.field import Field
 from arraysmith_server.pattern.field_kernels import FIRST_NULL, HALF_POWER
 from arraysmith_server.pattern.following import Follower, Lobes
 from arraysmith_server.pattern.keep_out_levels import exposure_of, keep_out_lobes, worst_in_region
-from arraysmith_server.pattern.main_lobe import cut_widths_deg
+from arraysmith_server.pattern.main_lobe import COARSE_STEPS, cut_widths_deg
 from arraysmith_server.pattern.metrics import CutMetrics, KeepOutLevel, Metrics, Place
 from arraysmith_server.pattern.one_beam import BeamPattern, Sidelobe, number
 from arraysmith_server.pattern.pointing import aim_of
 from arraysmith_server.pattern.worst import WorstSidelobes
-from arraysmith_server.requirement.regions import KeepOut
+from arraysmith_server.requirement.keep_outs import Exposure
+from arraysmith_server.requirement.regions import KeepOut, Region
 from arraysmith_server.requirement.requirement import DIMENSIONS, Requirement
 
 # The mean sidelobe level is a sum over the grid, so small arrays get a finer one.
 POINTS_FOR_MEAN = 192
 # Phases that move the beam by less than this share of a lobe do not steer it.
 _NO_LEAN = 1e-6
+_NEARLY_ALL = 0.999
 
 
 class HighLobes(NamedTuple):
@@ -177,6 +179,22 @@ class Measurement(BeamPattern):
     def keep_outs(self) -> tuple[KeepOutLevel, ...]:
         return tuple(self._keep_out(k, each) for k, each in enumerate(self.requirement.keep_outs))
 
+    def exposure(self, region: Region) -> Exposure:
+        """With no limit, the main lobe is the nominal beam's widest, unless that excuses every beam."""
+        requirement = self.requirement
+        if not requirement.has_many_beams or np.isfinite(self.limit):
+            return exposure_of(requirement, region, 0.0)
+        azimuths_rad = self.whole_pattern_cuts_rad
+        edges = self.main_lobe.edges
+        if azimuths_rad is not None:
+            edges = self.field.trace(azimuths_rad, COARSE_STEPS, until=FIRST_NULL)[:, FIRST_NULL]
+        exposure = exposure_of(
+            requirement, region, float(np.nan_to_num(edges).max()) * self.look.ratio
+        )
+        return (
+            exposure if exposure.excused[0] < _NEARLY_ALL else exposure_of(requirement, region, 0.0)
+        )
+
     def high_lobes(self, depth_db: float, most: int) -> HighLobes:
         """The objective's lobes within so many decibels of the highest, each at about its worst look."""
         masked, share = self.requirement.mask is not None, 10 ** (-depth_db / 10)
@@ -193,7 +211,7 @@ class Measurement(BeamPattern):
 
     def keep_out_lobes(self, keep_out: KeepOut, most: int) -> HighLobes:
         """The highest levels in a keep-out."""
-        exposure = exposure_of(self.array, self.requirement, keep_out.region)
+        exposure = self.exposure(keep_out.region)
         follower = Follower(self, self.lean, exposure=exposure)
         if self.requirement.is_single:
             offsets, power = sidelobes.region_peaks(self.field, keep_out.region, most)
@@ -228,7 +246,7 @@ class Measurement(BeamPattern):
         if self.requirement.is_single:
             found = self.own_highest_in(keep_out.region)
             return KeepOutLevel(found.level_db, keep_out.max_level_db, found.direction)
-        exposure = exposure_of(self.array, self.requirement, keep_out.region)
+        exposure = self.exposure(keep_out.region)
         worst = worst_in_region(self._looks, Follower(self, self.lean, exposure=exposure))
         if worst is None:
             raise BadRequestError(

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 from arraysmith_server.arrays.shape import is_flat
 from arraysmith_server.elements.array import AntennaArray
 from arraysmith_server.errors import BadRequestError
+from arraysmith_server.interruption import unless_late
 from arraysmith_server.pattern.grating import grating_warnings
 from arraysmith_server.pattern.measure import Measurement, measure
 from arraysmith_server.pattern.metrics import Metrics
 from arraysmith_server.pattern.outcome import Outcome, UnmetLimit
 from arraysmith_server.requirement.requirement import Requirement
 
+_NO_TIME = "The levels outside the requirement are left out, as there was no time to measure them."
 _FURTHER_DEG, _OFF_PERCENT = (2.0, 5.0, 10.0), (2.0, 5.0)
 # A design is fragile if this many degrees, or per cent, cost it more than so many decibels.
 _TELLING_STEP, _FRAGILE_DB = 5.0, 2.0
@@ -30,16 +32,20 @@ def with_ideal_elements(outcome: Outcome, found: Measurement) -> Outcome:
     """`found` is the measurement that gave the outcome's figures."""
     warnings = (*outcome.warnings, *grating_warnings(found.array, found.requirement))
     ideal = found.array.with_ideal_elements()
-    baselines = {"ideal_elements": measure(ideal, found.requirement)} if ideal else {}
+    metrics = unless_late(lambda: measure(ideal, found.requirement)) if ideal else None
+    baselines = {"ideal_elements": metrics} if metrics else {}
     return replace(outcome, warnings=warnings, baselines={**outcome.baselines, **baselines})
 
 
 def reviewed(outcome: Outcome, found: Measurement) -> Outcome:
     """The same for a search's result, with its unmet mask and keep-outs, and its outside levels."""
     outcome, requirement = with_ideal_elements(outcome, found), found.requirement
-    outside = tuple(_outside_levels(found))
+    outside = unless_late(lambda: tuple(_outside_levels(found)))
+    notes = [] if outside is not None else [_NO_TIME]
+    outside = outside or ()
     return replace(
         outcome,
+        notes=(*outcome.notes, *notes),
         unmet_limits=(*outcome.unmet_limits, *unmet_limits(outcome.metrics)),
         warnings=(*outcome.warnings, *_fragility(requirement, outcome.metrics.psl_db, outside)),
         extras={**outcome.extras, "outside": outside},

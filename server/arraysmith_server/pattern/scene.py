@@ -16,6 +16,7 @@ from arraysmith_server.pattern.keep_out_levels import exposure_of
 from arraysmith_server.pattern.measure import Measurement
 from arraysmith_server.pattern.responses import responses
 from arraysmith_server.requirement.envelope import Envelope
+from arraysmith_server.requirement.keep_outs import Exposure
 from arraysmith_server.requirement.outlook import Outlook
 from arraysmith_server.requirement.requirement import Requirement
 from arraysmith_server.requirement.samples import Samples
@@ -89,7 +90,7 @@ class Scene:
             self.cuts_rad,
             self.is_real and self.is_flat,
             self.lattice.basis_wl if self.lattice else None,
-            self._keep_outs(requirement, None),
+            self._keep_outs(requirement, None, edges.max()),
             mask.strictest_db(nearest_deg) if mask else 0.0,
         )
 
@@ -117,7 +118,7 @@ class Scene:
                 edges=whole.edges / stretch,
                 is_even=False,
                 basis_wl=None,
-                keep_outs=self._keep_outs(alone, look.beam),
+                keep_outs=self._keep_outs(alone, look.beam, whole.edges.max()),
             )
             views.append(LookView(look, complex(peak), outlook))
         return views
@@ -173,11 +174,13 @@ class Scene:
             plain, element, not self.is_flat, self.found.axis, lean if plain.mask else 0j
         )
 
-    def _keep_outs(self, requirement: Requirement, beam: complex | None) -> tuple:
+    def _keep_outs(
+        self, requirement: Requirement, beam: complex | None, edge: float
+    ) -> tuple[tuple[Exposure | None, float], ...]:
         """With `beam`, of that one look of the whole requirement."""
         found, listed = self.found, []
         for keep_out in requirement.keep_outs:
-            whole = exposure_of(found.array, found.requirement, keep_out.region)
+            whole = exposure_of(found.requirement, keep_out.region, edge * found.look.ratio)
             counts = beam is None or whole.counts(np.array([beam]))[0]
             exposure = replace(whole, requirement=requirement) if counts else None
             listed.append((exposure, 10 ** (keep_out.max_level_db / 20)))

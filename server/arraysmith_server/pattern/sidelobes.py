@@ -66,7 +66,7 @@ def high_lobes(
         found = [_curve_crests(lobe, field, c, share, most) for c in (field.rim, *_limit(lobe))]
         held = _beside_main_lobe(lobe)
         held = held[np.argsort(-field.power(held))[:1]]
-        floor = _GRID_LOSS * share * field.power(np.concatenate([*found, held])).max(initial=0)
+        floor = _GRID_LOSS * share * field.power(np.concatenate(found)).max(initial=0)
         starts = grid_peaks(field, field.grid_power(), floor)
         starts = starts[~lobe.roughly_holds(starts)][: 4 * most]
         starts = np.concatenate(
@@ -78,7 +78,7 @@ def high_lobes(
     offsets = np.concatenate([*found, held])
     power, is_held = field.power(offsets), np.arange(len(offsets)) >= len(offsets) - len(held)
     order = distinct(offsets, power, field.lobe / 6)
-    order = order[power[order] >= max(share * power.max(initial=0), 0.0)][:most]
+    order = order[power[order] >= share * power[~is_held].max(initial=0)][:most]
     return offsets[order], power[order], is_held[order]
 
 

@@ -12,12 +12,13 @@ import numpy as np
 from arraysmith_server.arrays.directions import power_to_db
 from arraysmith_server.arrays.shape import is_flat
 from arraysmith_server.elements.feed import Look
-from arraysmith_server.ndarrays import Floats, Ints
+from arraysmith_server.ndarrays import Bools, Floats, Ints
 from arraysmith_server.pattern import sidelobes
 from arraysmith_server.pattern.beam import Beam
 from arraysmith_server.pattern.field import Field
+from arraysmith_server.pattern.field_kernels import FIRST_NULL
 from arraysmith_server.pattern.following import Follower, Lobes
-from arraysmith_server.pattern.main_lobe import RAYS, MainLobe, highest
+from arraysmith_server.pattern.main_lobe import COARSE_STEPS, RAYS, MainLobe, highest
 from arraysmith_server.pattern.one_beam import BeamPattern, Sidelobe
 from arraysmith_server.pattern.zoom import climb_together
 from arraysmith_server.requirement.envelope import Envelope
@@ -27,9 +28,11 @@ from arraysmith_server.requirement.requirement import DIMENSIONS, Requirement
 _FEW_RAYS = RAYS // 10
 _SHEETS_PER_LOBE = 4
 # Nominees lie within these shares of the highest power: from an envelope, and from a few looks.
-_ENVELOPE_SHARE, _SPREAD_SHARE = 0.7, 0.4
+_ENVELOPE_SHARE, _SPREAD_SHARE = 0.5, 0.4
 _NOMINEES, _NOMINEES_WITH_HEIGHT, _NOMINEES_PER_LOOK, _MOST_NOMINEES = 12, 48, 12, 48
-_LIMIT_POINTS, _FOLLOWED, _MOST_EXACT_LOOKS = 24, 6, 5
+_LIMIT_POINTS, _FOLLOWED_NEAR, _FOLLOWED_FAR, _MOST_EXACT_LOOKS = 24, 3, 5, 8
+# Nearer than this multiple of the nominal main lobe, a lobe may be inside another look's.
+_NEAR = 1.5
 # How far apart, in the u-v plane, looks that nominate and looks that lobes are tried at lie.
 _NOMINATING_GAP, _PLACING_GAP = 0.35, 0.11
 _MOST_DIRECT_TERMS = 1e8
@@ -69,10 +72,19 @@ class WorstSidelobes:
     def _by_following(self, cuts_rad: Floats | None, masked: bool) -> Sidelobe | None:
         follower = Follower(self._nominal, self._lean, masked, cuts_rad is not None)
         lobes = self.lobes(follower, cuts_rad)
-        lobes = lobes.pick(np.argsort(-lobes.power, kind="stable")[:_FOLLOWED])
+        lobes = lobes.pick(np.argsort(-lobes.power, kind="stable"))
+        is_far = self._is_far(lobes)
+        lobes = lobes.pick(
+            (np.cumsum(~is_far) <= _FOLLOWED_NEAR) & ~is_far
+            | (np.cumsum(is_far) <= _FOLLOWED_FAR) & is_far
+        )
         if not lobes.power.any():
             return self.pattern(self._nominal.look).own_sidelobe(cuts_rad, masked)
-        waiting, best = follower.climb(lobes), None
+        is_far = self._is_far(lobes)
+        climbed = Lobes.join(
+            [follower.climb(lobes.pick(some)) for some in (is_far, ~is_far) if some.any()]
+        )
+        waiting, best = climbed.pick(np.argsort(-climbed.power, kind="stable")), None
         tried: list[Floats] = []
         while len(waiting.power) and len(tried) < _MOST_EXACT_LOOKS:
             lobe, waiting = waiting.pick(slice(1)), waiting.pick(slice(1, None))
@@ -100,9 +112,9 @@ class WorstSidelobes:
         def powers(points: Floats, owners: Ints) -> tuple[Floats, Floats]:
             points = requirement.confine(points)
             looks = requirement.looks(points)
-            return np.array(
-                [self._shoulder(looks.pick(k), masked) for k in range(len(points))]
-            ), points
+            peaks, _ = Follower(self._nominal, self._lean).peaks(looks)
+            found = [self._shoulder(looks.pick(k), peak, masked) for k, peak in enumerate(peaks)]
+            return np.array(found), points
 
         places = requirement.spread(_count(requirement, _NOMINATING_GAP, _MOST_SHOULDER_LOOKS, 2))
         power, _ = powers(places, np.zeros(0, int))
@@ -116,20 +128,20 @@ class WorstSidelobes:
         )
         return max(filter(None, found), key=lambda sidelobe: sidelobe.level_db, default=None)
 
-    def _shoulder(self, look: Look, masked: bool) -> float:
+    def _shoulder(self, look: Look, peak: complex, masked: bool) -> float:
         """About the power of one look's highest, inside the limit; 0 if it has none."""
         mask, limit = self._requirement.mask, self._requirement.main_lobe_radius / look.ratio
         if self._reads_one_factor:
-            field = self.factor.seen_by(look, self._array.element)
+            field = self.factor.seen_by(look, complex(peak), self._array.element)
         else:
             field = BeamPattern(self._array, self._requirement, look, self._lean).field
-        peak = MainLobe(field, limit, _FEW_RAYS).highest_shoulder(0.0)
-        if peak is None or abs(peak.offset) >= limit:
+        top = MainLobe(field, limit, _FEW_RAYS).highest_shoulder(0.0)
+        if top is None or abs(top.offset) >= limit:
             return 0.0
         weighted = (
             field.masked(mask, look.beam + self._lean / look.ratio) if masked and mask else field
         )
-        return float(weighted.power(np.array([peak.offset]))[0])
+        return float(weighted.power(np.array([top.offset]))[0])
 
     def lobes(
         self, follower: Follower, cuts_rad: Floats | None, share: float = 0.0, most: int = 0
@@ -230,7 +242,19 @@ class WorstSidelobes:
 
     def _highest(self, lobes: Lobes, share: float, most: int) -> Lobes:
         order = sidelobes.distinct(lobes.offsets, lobes.power, self._nominal.beam.lobe / 4)
-        return lobes.pick(order[lobes.power[order] >= share * lobes.power.max(initial=0)][:most])
+        floor = share * lobes.power[self._is_far(lobes)].max(initial=0)
+        return lobes.pick(order[lobes.power[order] >= floor][:most])
+
+    def _is_far(self, lobes: Lobes) -> Bools:
+        """Of those nearer, an estimate may be of the main lobe's skirt, and so prove false."""
+        return np.abs(lobes.offsets) >= self._near_radius * (1 - 1e-6)
+
+    @cached_property
+    def _near_radius(self) -> float:
+        nominal = self._nominal
+        azimuths_rad = np.arange(12) * np.pi / 6 if nominal.cuts_rad is None else nominal.cuts_rad
+        nulls = nominal.field.trace(azimuths_rad, COARSE_STEPS, until=FIRST_NULL)[:, FIRST_NULL]
+        return min(nominal.limit, _NEAR * float(np.nan_to_num(nulls, nan=2.0).max()))
 
 
 def _unplaced(offsets: np.ndarray) -> Lobes:

@@ -27,7 +27,7 @@ _BEAMS, _FREQUENCIES, _FREQUENCIES_WITH_MASK = 130, 3, 5
 _RIM_AZIMUTHS, _RIM_STEP_RAD = 1440, 0.01
 _TABLE_AZIMUTHS, _TABLE_RADII, _TABLE_RADII_WITH_MASK, _HEIGHT_KNOTS = 96, 48, 160, 9
 # Past this many pairs of an offset and a look, weights come from the table.
-_MOST_DIRECT_PAIRS, _PAIRS_PER_CALL = 4_000_000, 4_000_000
+_MOST_DIRECT_PAIRS, _PAIRS_PER_CALL = 200_000, 4_000_000
 # A low-sidelobe beam is near a Gaussian whose deviation is this share of the main lobe's radius.
 _DEVIATION_SHARE = 0.44
 
@@ -130,11 +130,12 @@ class Envelope:
         """[offset, lowest/highest] of the change, and [offset, knot] of the weight on the power."""
         knots = _HEIGHT_KNOTS if self.has_height and not self.requirement.is_single else 1
         changes, weights = np.empty((len(offsets), 2)), np.empty((len(offsets), knots))
+        work = np.empty((2 * self._watchers.gains.size, 2))
         stride = _PAIRS_PER_CALL // self._watchers.gains.size
         for first in range(0, len(offsets), stride):
             yield_point()
             some = slice(first, first + stride)
-            kernels.worst_weights(self._watchers, offsets[some], changes[some], weights[some])
+            kernels.worst_weights(self._watchers, offsets[some], changes[some], weights[some], work)
         return changes, weights
 
     def look_seeing(self, offset: complex) -> Look:

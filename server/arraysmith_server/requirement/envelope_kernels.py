@@ -64,10 +64,16 @@ def _seen(w: Watchers, r: int, beam: complex, gain: float, offset: complex) -> t
     return w.ratios[r] * (cosine - height(beam)), weight
 
 
+@uncounted
 @kernel
-def worst_weights(w: Watchers, offsets: Complexes, changes: Floats, weights: Floats) -> None:
-    """`changes` gets each offset's lowest and highest, and `weights` the worst at even steps between."""
-    found, knots = np.empty((2 * w.gains.size + 1, 2)), weights.shape[1]
+def worst_weights(
+    w: Watchers, offsets: Complexes, changes: Floats, weights: Floats, found: Floats
+) -> None:
+    """`changes` gets each offset's lowest and highest, and `weights` the worst at even steps between.
+
+    `found` is working space, [twice the looks, 2].
+    """
+    knots = weights.shape[1]
     for m in range(len(offsets)):
         count, nearest, nearest_r, nearest_b = 0, -np.inf, 0, 0
         for r in range(len(w.ratios)):

@@ -80,7 +80,7 @@ def check_measurable(array: AntennaArray, requirement: Requirement, limits: Limi
     _check_radiates(array, requirement)
     beams = requirement.looks(requirement.cover(_BEAMS_CHECKED, frequencies=1)).beam
     for k, keep_out in enumerate(requirement.keep_outs):
-        if not exposure_of(array, requirement, keep_out.region).counts(beams).any():
+        if not exposure_of(requirement, keep_out.region, 0.0).counts(beams).any():
             raise BadRequestError(
                 f"keep_outs[{k}]: every beam of the scan points into it; move it or the scan"
             )

@@ -7,7 +7,6 @@ import numpy as np
 
 from arraysmith_server.ndarrays import Bools, Floats
 from arraysmith_server.pattern.field_kernels import FIRST_NULL, HALF_POWER
-from arraysmith_server.pattern.keep_out_levels import exposure_of
 from arraysmith_server.pattern.main_lobe import cut_widths_deg
 from arraysmith_server.tasks.thinning.genes import Genes
 from arraysmith_server.tasks.thinning.problem import DEFAULT_BROADENING, ThinningProblem
@@ -59,7 +58,7 @@ class KeepOutGuard:
         full, requirement = problem.full, problem.requirement
         if not requirement.scan:
             requirement = replace(requirement, steer=full.beam.uv)
-        self._exposure = exposure_of(problem.array, requirement, self._keep_out.region)
+        self._exposure = replace(full.exposure(self._keep_out.region), requirement=requirement)
         self._step = full.beam.lobe / _KEEP_OUT_SAMPLES_PER_LOBE
         self.sample_count = 1 + int(self._exposure.expected_cells(self._step))
 
