@@ -88,6 +88,7 @@ def result_bytes(spec: pb.SessionSpec, notes: tuple[str, ...], end: Conclusion) 
     outcome = end.outcome
     if outcome.labels is None and spec.array.subarray:
         outcome = dataclasses.replace(outcome, labels=np.array(spec.array.subarray))
+    extras = {"bound_db": end.best.bound_db, **outcome.extras}
     result = pb.Result(
         design=design_message(outcome, spec.array, spec.measure),
         metrics=metrics_message(outcome.metrics),
@@ -101,10 +102,9 @@ def result_bytes(spec: pb.SessionSpec, notes: tuple[str, ...], end: Conclusion) 
         stop_reason=pb.StopReason.Value(f"STOP_REASON_{end.stop_reason.name}"),
         unmet_limits=[plain(limit) for limit in outcome.unmet_limits],
         method_psl_db=end.best.method_psl_db,
-        bound_db=end.best.bound_db,
         notes=(*notes, *outcome.notes),
         warnings=(*remarks.warnings(outcome.metrics, end.best.method_psl_db), *outcome.warnings),
-        **{name: plain(value) for name, value in outcome.extras.items()},
+        **{name: plain(value) for name, value in extras.items()},
     )
     task = getattr(result.spec, str(spec.WhichOneof("task")))
     parameters = getattr(task, task.WhichOneof("algorithm"))

@@ -42,6 +42,7 @@ def read_thinning(
         optional_within(message, "max_hpbw_deg", NARROWEST_DEG, 180),
         optional_within(message, "max_fnbw_deg", NARROWEST_DEG, 180),
         _read_symmetry(message.symmetry) if message.HasField("symmetry") else None,
+        message.bound,
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from arraysmith_server.arrays.symmetry import Symmetry, SymmetryFinder
 from arraysmith_server.errors import BadRequestError
+from arraysmith_server.interruption import unless_late
 from arraysmith_server.ndarrays import Bools, Floats
 from arraysmith_server.pattern.field_kernels import FIRST_NULL, HALF_POWER
 from arraysmith_server.pattern.main_lobe import cut_widths_deg
@@ -17,6 +18,7 @@ from arraysmith_server.pattern.review import review_ratio, reviewed
 from arraysmith_server.tasks.search import Candidate
 from arraysmith_server.tasks.task import Problem
 from arraysmith_server.tasks.thinning.genes import Genes
+from arraysmith_server.tasks.weights.thinning_bound import thinning_bound
 
 # With no width limit given, the half-power width may grow by this factor in any azimuth.
 DEFAULT_BROADENING = 1.15
@@ -26,6 +28,8 @@ NO_SIDELOBE_DB = -200.0
 _HAIR = 2e-5
 # Missing a limit by 1 dB costs this many, so that it never pays.
 _EXCESS_COST = 3
+# About how many measurements the bound takes as long as.
+_BOUND_MEASUREMENTS = 100
 _HELD_AZIMUTHS_RAD = np.radians(np.arange(0, 180, 2.0))
 
 
@@ -62,6 +66,7 @@ class ThinningProblem(Problem):
     max_hpbw_deg: float | None = None
     max_fnbw_deg: float | None = None
     symmetry: SymmetryChoice | None = None
+    bound: bool = False
 
     def check(self) -> None:
         """Refuse what no mask can satisfy."""
@@ -163,7 +168,7 @@ class ThinningProblem(Problem):
 
     @property
     def closing_ratio(self) -> float:
-        return review_ratio(self.array, self.requirement)
+        return review_ratio(self.array, self.requirement) + _BOUND_MEASUREMENTS * self.bound
 
     def plain_candidate(self) -> Candidate:
         genes = self.genes(self.required_symmetry())
@@ -174,7 +179,13 @@ class ThinningProblem(Problem):
         return {"full": measure(self.array, self.requirement)}
 
     def conclude(self, best: Candidate) -> Outcome:
-        return reviewed(*self.outcome_of(best.design))
+        outcome, found = self.outcome_of(best.design)
+        if self.bound:
+            pins = self.pinned_on, self.pinned_off
+            proof = unless_late(lambda: thinning_bound(self.array, found, *pins, self.active))
+            note = proof.note if proof else "There was no time for the bound; allow longer."
+            outcome = replace(outcome, notes=(note,), extras={"bound_db": proof and proof.bound_db})
+        return reviewed(outcome, found)
 
     def outcome_of(self, mask: Bools) -> tuple[Outcome, Measurement]:
         """A design's own figures and missed widths, and the measurement that gave them."""

@@ -32,7 +32,13 @@ def _tiny_problems(algorithm: str) -> Iterator[ThinningProblem]:
     for positions_wl in (geometry.rings(3), *larger):
         array, unpinned = AntennaArray.uniform(positions_wl), np.zeros(len(positions_wl), bool)
         yield ThinningProblem(
-            array, Requirement(), unpinned, unpinned, len(array) // 2, symmetry=SymmetryChoice()
+            array,
+            Requirement(),
+            unpinned,
+            unpinned,
+            len(array) // 2,
+            symmetry=SymmetryChoice(),
+            bound=len(array) < 50,
         )
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from arraysmith_server.elements.element import ISOTROPIC
 from arraysmith_server.elements.element_set import ElementSet
 from arraysmith_server.ndarrays import Floats, Ints
-from arraysmith_server.pattern.keep_out_levels import exposure_of
+from arraysmith_server.pattern.measure import Measurement
 from arraysmith_server.requirement.regions import Region
 from arraysmith_server.requirement.requirement import Requirement
 from arraysmith_server.tasks.tolerance.built import Design
@@ -23,7 +23,7 @@ class Watch:
         from scipy.spatial import KDTree
 
         element, ratio = design.array.element, requirement.nominal.ratio
-        self.exposure = exposure_of(design.array, requirement, region)
+        self.exposure = Measurement(design.array, requirement).exposure(region)
         lobe = min(abs(design.frame.along), abs(design.frame.across)) / ratio
         shared = ISOTROPIC if isinstance(element, ElementSet) else element
         pairs = self.exposure.pairs(shared, lobe / _SAMPLES_PER_LOBE)

@@ -7,7 +7,6 @@ import numpy as np
 from arraysmith_server.elements.feed import Look
 from arraysmith_server.ndarrays import Bools, Complexes, Floats, Ints
 from arraysmith_server.pattern.following import Follower, Lobes
-from arraysmith_server.pattern.keep_out_levels import exposure_of
 from arraysmith_server.pattern.measure import Measurement
 from arraysmith_server.pattern.scene import Scene
 from arraysmith_server.pattern.sidelobes import distinct
@@ -39,7 +38,7 @@ def expected_count(watch: Watch) -> float:
     found = Measurement(watch.array, watch.requirement)
     step = found.beam.lobe / _KEEP_OUT_PER_LOBE
     regions = (keep_out.region for keep_out in watch.requirement.keep_outs)
-    exposures = (exposure_of(watch.array, watch.requirement, region) for region in regions)
+    exposures = (found.exposure(region) for region in regions)
     inside = sum(2 * exposure.expected_cells(step) for exposure in exposures)
     return _sampler(watch, found).expected_count() + inside
 
@@ -65,7 +64,7 @@ def _first_sidelobe_points(watch: Watch, found: Measurement) -> Points:
 def first_keep_out_points(watch: Watch, found: Measurement) -> list[Points]:
     requirement, points = watch.requirement, []
     for k, keep_out in enumerate(requirement.keep_outs):
-        exposure = exposure_of(watch.array, requirement, keep_out.region)
+        exposure = found.exposure(keep_out.region)
         pairs = exposure.pairs(watch.array.element, found.beam.lobe / _KEEP_OUT_PER_LOBE)
         looks = requirement.looks(np.clip(pairs.coordinates.astype(float), 0, 1))
         offsets = pairs.offsets[:, :2] @ [1, 1j] * requirement.nominal.ratio / looks.ratio
