@@ -19,7 +19,7 @@ from arraysmith_server.tasks.weights.watch import SIDELOBE, Points, Sight, Watch
 
 # A round's work, which takes a third of a second or so: in the dense method's multiplications, and
 # in the elements and points that the transforms pass. Past the largest iteration, matrices lose.
-_ROUND_FLOPS, _LARGEST_ITERATION_FLOPS, _ROUND_POINTS = 1.2e10, 4e9, 1.5e6
+_ROUND_FLOPS, _LARGEST_ITERATION_FLOPS, _ROUND_POINTS = 1.2e10, 4e9, 1.2e6
 _FEWEST_EVALUATIONS, _MOST_EVALUATIONS = 10, 200
 # A matrix entry costs about this share of a point of a transform.
 _ENTRY_COST = 3e-3
@@ -175,7 +175,8 @@ class Solver:
             aim = max(_AIM_SHARE * min(before.gap, 0.3), _FINEST_AIM)
             found = solve_dense(program, start, before.gap, aim, _ROUND_FLOPS)
         else:
-            found = solve_by_multipliers(program, start, before.stiffness, self._evaluations(start))
+            effort = before.stiffness, self._evaluations(start)
+            found = solve_by_multipliers(program, start, sight.scale[working], *effort)
         strength, y = sizes(found.y) / program.scales, np.zeros(before.solution.y.shape)
         y[working] = found.y
         is_busy = np.zeros(len(y), bool)

@@ -1,10 +1,13 @@
 """Fields that are a scale times the array factor at an offset: as a matrix, or as an operator."""
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from arraysmith_server.ndarrays import Complexes, Floats
+from arraysmith_server.arrays.lattice import find_lattice
+from arraysmith_server.ndarrays import Complexes, Floats, Ints
 from arraysmith_server.tasks.weights.factor_kernels import fill_rows
 from arraysmith_server.tasks.weights.program import DenseFields, Fields
 from arraysmith_server.tasks.weights.unknowns import Unknowns
@@ -13,68 +16,110 @@ from arraysmith_server.tasks.weights.unknowns import Unknowns
 _WORKING_ERROR_SHARE, _COARSEST_ERROR, _PROOF_ERROR = 1e-3, 1e-5, 1e-13
 # FINUFFT's smaller grid is quicker, but reaches only this error.
 _SMALL_GRID_ERROR = 1e-8
+# Elements this near their sites are on a lattice, for finding the way; the proof never assumes it.
+_ON_SITE_WL = 1e-6
+_Transform = Callable[[Complexes], Complexes]
 
 
-def factor_matrix(
-    positions_wl: Floats, unknowns: Unknowns, offsets: Floats, scales: Floats
-) -> DenseFields:
-    """`positions_wl` are from the centre of the elements that are on, and `offsets` is Mx3."""
-    basis = unknowns.basis.tocsc()
-    rows = np.empty((len(offsets), 1 if unknowns.has_real_factor else 2, len(unknowns)))
-    fill_rows(
-        np.ascontiguousarray(positions_wl[basis.indices].T),
-        basis.data.astype(complex),
-        basis.indptr.astype(np.int64),
-        np.ascontiguousarray(offsets),
-        np.ascontiguousarray(scales),
-        rows,
-    )
-    return DenseFields(rows)
+class Factor:
+    """The array factor of the unknowns, about the centre of the elements that are on."""
+
+    def __init__(self, positions_wl: Floats, unknowns: Unknowns) -> None:
+        on = np.flatnonzero(np.diff(unknowns.basis.indptr))
+        self.positions_wl = positions_wl[on] - positions_wl[on].mean(axis=0)
+        self.basis, self.parts = unknowns.basis[on], 2 - unknowns.has_real_factor
+        self.adjoint_basis = self.basis.conj().T.tocsr()
+
+    def matrix(self, offsets: Floats, scales: Floats) -> DenseFields:
+        """`offsets` is Mx3."""
+        basis = self.basis.tocsc()
+        rows = np.empty((len(offsets), self.parts, basis.shape[1]))
+        fill_rows(
+            np.ascontiguousarray(self.positions_wl[basis.indices].T),
+            basis.data.astype(complex),
+            basis.indptr.astype(np.int64),
+            np.ascontiguousarray(offsets),
+            np.ascontiguousarray(scales),
+            rows,
+        )
+        return DenseFields(rows)
+
+    @cached_property
+    def sites(self) -> tuple[Ints, Floats] | None:
+        """Each element's row and column, and the steps and the origin that give its position."""
+        if (lattice := find_lattice(self.positions_wl)) is None:
+            return None
+        centred = lattice.indices - (lattice.indices.max(axis=0) + 1) // 2
+        design = np.column_stack([centred, np.ones(len(centred))])
+        fit_wl = np.linalg.lstsq(design, self.positions_wl)[0]
+        is_exact = np.abs(design @ fit_wl - self.positions_wl).max() < _ON_SITE_WL
+        return (lattice.indices, fit_wl) if is_exact else None
 
 
 class FactorTransform(Fields):
-    """The same by non-uniform FFTs, good to a small share of `level`. It serves one thread."""
+    """By non-uniform FFTs, good to a small share of `level`. It serves one thread."""
 
-    def __init__(
-        self,
-        positions_wl: Floats,
-        unknowns: Unknowns,
-        offsets: Floats,
-        scales: Floats,
-        level: float,
-    ) -> None:
-        on = np.flatnonzero(np.diff(unknowns.basis.indptr))
-        self._basis, self._scales = unknowns.basis[on], scales
-        self._back, self._is_real = self._basis.conj().T.tocsr(), unknowns.has_real_factor
-        # An axis along which the elements do not spread adds no phase.
-        axes = np.abs(positions_wl[on]).max(axis=0) > 1e-12
-        self._elements = np.ascontiguousarray(2 * np.pi * positions_wl[on].T[axes])
-        self._samples = np.ascontiguousarray(offsets.T[axes])
-        self._error = min(_WORKING_ERROR_SHARE * level / scales.max(), _COARSEST_ERROR)
-        self._plans: dict[tuple[int, float], Any] = {}
+    def __init__(self, factor: Factor, offsets: Floats, scales: Floats, level: float) -> None:
+        self._factor, self._offsets, self._scales = factor, offsets, scales
+        self._error = float(
+            np.clip(_WORKING_ERROR_SHARE * level / scales.max(), _PROOF_ERROR, _COARSEST_ERROR)
+        )
 
     def forward(self, x: Floats) -> Floats:
-        values = self._run(1, self._error, self._basis @ x) * self._scales
-        return values.view(float).reshape(-1, 2)[:, : 2 - self._is_real]
+        values = self._there(self._factor.basis @ x + 0j) * self._scales
+        return values.view(float).reshape(-1, 2)[:, : self._factor.parts]
 
     def adjoint(self, y: Floats) -> Floats:
-        return self._adjoint(y, self._error)
+        return self._folded(self._back, y)
 
     def exact_adjoint(self, y: Floats) -> Floats:
-        return self._adjoint(y, _PROOF_ERROR)
+        return self._folded(self._scattered(-1, _PROOF_ERROR), y)
 
-    def _adjoint(self, y: Floats, error: float) -> Floats:
-        values = y[:, 0] + (0j if self._is_real else 1j * y[:, 1])
-        return np.asarray((self._back @ self._run(-1, error, values * self._scales)).real)
+    def _folded(self, back: _Transform, y: Floats) -> Floats:
+        values = y[:, 0] + (1j * y[:, 1] if self._factor.parts == 2 else 0j)
+        return np.asarray((self._factor.adjoint_basis @ back(values * self._scales)).real)
 
-    def _run(self, sign: int, error: float, values: Complexes) -> Complexes:
-        import finufft
+    @cached_property
+    def _there(self) -> _Transform:
+        return self._on_lattice(1) or self._scattered(1, self._error)
 
-        if (sign, error) not in self._plans:
-            sources, targets = (self._elements, self._samples)[::sign]
-            grid = 1.25 if error >= _SMALL_GRID_ERROR else 2.0
-            options: dict[str, Any] = {"nthreads": 1, "upsampfac": grid, "showwarn": 0}
-            plan = finufft.Plan(3, len(sources), 1, max(error, _PROOF_ERROR), sign, **options)
-            plan.setpts(*sources, **dict(zip("stu", targets, strict=False)))
-            self._plans[sign, error] = plan
-        return np.asarray(self._plans[sign, error].execute(values.astype(complex, copy=False)))
+    @cached_property
+    def _back(self) -> _Transform:
+        return self._on_lattice(-1) or self._scattered(-1, self._error)
+
+    def _scattered(self, sign: int, error: float) -> _Transform:
+        # An axis along which the elements do not spread adds no phase.
+        axes = np.abs(self._factor.positions_wl).max(axis=0) > 1e-12
+        ends = 2 * np.pi * self._factor.positions_wl.T[axes], self._offsets.T[axes]
+        sources, targets = map(np.ascontiguousarray, ends[::sign])
+        plan = _plan(3, len(sources), sign, error)
+        plan.setpts(*sources, **dict(zip("stu", targets, strict=False)))
+        return plan.execute  # type: ignore[no-any-return]
+
+    def _on_lattice(self, sign: int) -> _Transform | None:
+        """About twice as quick, as the elements need no spreading onto a grid."""
+        if self._factor.sites is None:
+            return None
+        indices, fit_wl = self._factor.sites
+        shape = tuple((indices.max(axis=0) + 1).tolist())
+        places, turns = np.ravel_multi_index(indices.T, shape), fit_wl @ self._offsets.T
+        plan = _plan(2 if sign > 0 else 1, shape, sign, self._error)
+        plan.setpts(*(2 * np.pi * (turns[:2] - np.rint(turns[:2]))))
+        shift, grid = np.exp(2j * np.pi * sign * turns[2]), np.zeros(shape, complex)
+
+        def there(weights: Complexes) -> Complexes:
+            grid.ravel()[places] = weights
+            return np.asarray(plan.execute(grid) * shift)
+
+        def back(values: Complexes) -> Complexes:
+            return np.asarray(plan.execute(values * shift).ravel()[places])
+
+        return there if sign > 0 else back
+
+
+def _plan(kind: int, size: Any, sign: int, error: float) -> Any:
+    import finufft
+
+    options: dict[str, Any] = {"nthreads": 1, "showwarn": 0}
+    options["upsampfac"] = 1.25 if error >= _SMALL_GRID_ERROR else 2.0
+    return finufft.Plan(kind, size, 1, error, sign, **options)

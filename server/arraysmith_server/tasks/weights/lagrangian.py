@@ -14,14 +14,22 @@ _MEMORY = 12
 # A sample's spring stiffens by this share of its multiplier. The few on the main lobe's edge carry
 # most of the load, and would take many rounds to get it with springs like the rest.
 _LOAD_SHARE = 0.05
+# A deep null's field is scaled far up, so its spring is eased by this power of that. A square would
+# level the springs, but leave its multiplier too slow.
+_EASING = 1.5
+# What is left outside the range is clipped off, which fills nulls in; so its spring is stiffer.
+_RANGE_STIFFNESS = 4.0
 _FIRST_STEP_SHARE, _ENOUGH_DESCENT = 1e-3, 1e-4
 
 
 def solve_by_multipliers(
-    program: Program, before: Solution, stiffness: float, evaluations: int
+    program: Program, before: Solution, emphasis: Floats, stiffness: float, evaluations: int
 ) -> Solution:
-    """One round. Stiffer springs move the multipliers further, but leave a larger gradient."""
-    evaluate = _Lagrangian(program, before.normalised(program), stiffness).evaluate
+    """One round. Stiffer springs move the multipliers further, but leave a larger gradient.
+
+    `emphasis` is about the factor that each sample's field holds.
+    """
+    evaluate = _Lagrangian(program, before.normalised(program), emphasis, stiffness).evaluate
     value, slope, found = evaluate(before.x)
     moves: list[tuple[Floats, Floats, float]] = []
     size = _FIRST_STEP_SHARE * float(np.linalg.norm(found.x) / (np.linalg.norm(slope) + 1e-300))
@@ -46,14 +54,18 @@ def solve_by_multipliers(
 class _Lagrangian:
     """With the level and the keep-outs' overrun already minimised out."""
 
-    def __init__(self, program: Program, before: Solution, stiffness: float) -> None:
+    def __init__(
+        self, program: Program, before: Solution, emphasis: Floats, stiffness: float
+    ) -> None:
         self._program, self._before = program, before
         self._scale = program.scales
         self._y = before.y / self._scale[:, None]
         self._springs = stiffness * (1 / len(before.x) + _LOAD_SHARE * sizes(self._y))
+        gains = emphasis * self._scale
+        self._springs *= np.minimum(1, np.median(gains[~program.is_keep_out]) / gains) ** _EASING
         self._kinds = np.flatnonzero(~program.is_keep_out), np.flatnonzero(program.is_keep_out)
         self._ball_spring = stiffness
-        self._range_spring = stiffness / float(program.about @ program.about)
+        self._range_spring = _RANGE_STIFFNESS * stiffness / float(program.about @ program.about)
 
     def evaluate(self, x: Floats) -> tuple[float, Floats, Solution]:
         """Its value and gradient, and the multipliers that x calls for."""

@@ -19,7 +19,7 @@ from arraysmith_server.pattern.measure import (
     without_own_steering,
 )
 from arraysmith_server.pattern.metrics import Metrics
-from arraysmith_server.pattern.outcome import Outcome
+from arraysmith_server.pattern.outcome import Outcome, UnmetLimit
 from arraysmith_server.pattern.partitioned import Beamforming, PartitionedArray, Weighting
 from arraysmith_server.pattern.review import review_ratio, reviewed
 from arraysmith_server.tasks.search import Candidate
@@ -36,6 +36,8 @@ _STEERING_LOBES = 0.25
 _NO_ROOM_DB = 1e-6
 # Designs stay this share inside the limits, so that rounding cannot take them outside.
 _HAIR = 1e-10
+# Attenuator steps may add this much taper loss without missing the limit.
+_ROUNDING_DB = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,12 @@ class WeightsProblem(Problem):
 
     def with_defaults(self) -> "WeightsProblem":
         self._check_channels()
-        problem = self
+        problem, step_db = self, self.array.feed.attenuator_step_db
+        if step_db and self.max_range_db and self.labels is None:
+            # Rounding could otherwise take the lowest weight past the range.
+            problem = replace(
+                self, max_range_db=step_db * np.floor(self.max_range_db / step_db + 1e-9)
+            )
         if self.requirement.main_lobe_deg is None:
             limits = self.max_taper_loss_db, self.max_range_db
             width_deg = defaults.main_lobe_deg(self.array, self.requirement, *limits)
@@ -83,14 +90,11 @@ class WeightsProblem(Problem):
             if excess_db > 0:
                 limits = f"a taper loss of {self.max_taper_loss_db:g} dB"
                 limits += f" and a range of {self.max_range_db:g} dB" if self.max_range_db else ""
+                names = "max_taper_loss_db" + " or max_range_db" * bool(self.max_range_db)
                 raise BadRequestError(
-                    f"keep_outs: within {limits}, all weights miss them by {excess_db:.3g} dB or more; "
-                    "allow a higher level, make them smaller or move them from the beam, or raise "
-                    + (
-                        "max_taper_loss_db or max_range_db"
-                        if self.max_range_db
-                        else "max_taper_loss_db"
-                    )
+                    f"keep_outs: within {limits}, even the best weights are at least {excess_db:.3g} dB "
+                    "too high there; allow a higher level, choose a smaller region or one farther "
+                    f"from the beam, or raise {names}"
                 )
 
     @property
@@ -169,7 +173,11 @@ class WeightsProblem(Problem):
             outcome = partitioned.outcome(found)
         guard_db = self.max_taper_loss_db if "max_taper_loss_db" in self.chosen else None
         said = remarks.on_result(found, outcome.metrics, best, guard_db, self.max_range_db)
-        return reviewed(replace(outcome, notes=tuple(said)), found)
+        loss_db, limit_db = outcome.metrics.taper_loss_db or 0.0, self.max_taper_loss_db
+        unmet = []
+        if guard_db is None and limit_db is not None and loss_db > limit_db + _ROUNDING_DB:
+            unmet.append(UnmetLimit("max_taper_loss_db", limit_db, loss_db))
+        return reviewed(replace(outcome, notes=tuple(said), unmet_limits=tuple(unmet)), found)
 
     def _notes(self) -> Iterator[str]:
         if "main_lobe_deg" in self.chosen:

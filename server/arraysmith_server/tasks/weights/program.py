@@ -13,8 +13,9 @@ from arraysmith_server.tasks.weights.allowed import Allowed
 # What missing a keep-out by its own level costs, as a multiple of the sidelobe level. Far above
 # what a keep-out that can be met is worth, so that only one that cannot is given up.
 KEEP_OUT_PRICE = 100.0
-# -120 dB. The measure's grids are in single precision, and show nothing much lower.
-LOWEST_LEVEL = 1e-6
+# The measure's grids are in single precision, and show nothing much lower.
+LOWEST_DB = -120.0
+LOWEST_LEVEL = 10 ** (LOWEST_DB / 20)
 
 
 class Fields(ABC):

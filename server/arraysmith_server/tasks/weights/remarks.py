@@ -8,6 +8,7 @@ from arraysmith_server.pattern.measure import Measurement
 from arraysmith_server.pattern.metrics import Metrics
 from arraysmith_server.requirement.requirement import Requirement
 from arraysmith_server.tasks.search import Candidate
+from arraysmith_server.tasks.weights.program import LOWEST_DB
 
 # A level this near its bound is the best there is.
 CLOSE_DB = 0.02
@@ -33,7 +34,9 @@ def on_result(
             f"{best.fitness:.2f} dB that the search reached, are for weights that are not rounded."
         )
     if bound_db is None:
-        if found.level_db is not None:
+        if found.level_db is not None and found.level_db <= LOWEST_DB:
+            yield f"The search stops at {LOWEST_DB:g} dB; a narrower main_lobe_deg gives a design that can be built."
+        elif found.level_db is not None:
             yield "No bound was proven." + " More time may give one." * best.feasible
         return
     if max_range_db is not None:

@@ -16,7 +16,7 @@ from arraysmith_server.tasks.search import Candidate, Island, Search
 from arraysmith_server.tasks.weights import points as where
 from arraysmith_server.tasks.weights.exchange import Round, Solved, Solver
 from arraysmith_server.tasks.weights.problem import WeightsProblem
-from arraysmith_server.tasks.weights.program import LOWEST_LEVEL, decibels
+from arraysmith_server.tasks.weights.program import LOWEST_DB, decibels
 from arraysmith_server.tasks.weights.remarks import CLOSE_DB
 from arraysmith_server.tasks.weights.watch import SIDELOBE, Points
 
@@ -37,7 +37,6 @@ _MARGIN_SHRINK, _LEAST_MARGIN_COST = 0.3, 8e-4
 _PATIENCE, _FIRST_ORDER_PATIENCE, _GAIN_DB = 12, 60, 2e-3
 # A beam that has moved by this share of a lobe is not the one that was asked for.
 _STRAY_LOBES = 0.01
-_LOWEST_DB = decibels(LOWEST_LEVEL)
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,7 @@ class AutoWeights(Search):
         elif not (points.role == SIDELOBE).any():
             # The limit takes in the whole sky, so only lobes inside it count.
             lobes = where.sidelobe_points(
-                self._watch, found, _LOWEST_DB, points.pick(points.ratio < 0)
+                self._watch, found, LOWEST_DB, points.pick(points.ratio < 0)
             )
             points = Points.join(points, lobes)
         state = Round.first(points, x, self._watch.parts).as_arrays()
@@ -101,7 +100,9 @@ class AutoWeights(Search):
         else:
             bound_db = max(bound_db, known_db)
         # A design that misses a keep-out may lie under the bound, which then says nothing of it.
-        is_shown = np.isfinite(bound_db) and (best.feasible or bound_db <= best.fitness)
+        is_shown = LOWEST_DB < min(bound_db, best.fitness) and (
+            best.feasible or bound_db <= best.fitness
+        )
         island.best = replace(best, bound_db=bound_db if is_shown else None)
         after, holds_inner = self._exchanged(solved, found, candidate, bool(course.holds_inner))
         waited = course.waited + 1
@@ -120,7 +121,7 @@ class AutoWeights(Search):
         return bool(has_met or has_stalled or self._has_nothing_to_gain(island))
 
     def _has_nothing_to_gain(self, island: Island) -> bool:
-        is_silent = island.best.feasible and island.best.fitness <= _LOWEST_DB
+        is_silent = island.best.feasible and island.best.fitness <= LOWEST_DB
         return is_silent or self._problem.has_one_design or SIDELOBE not in island.state["role"]
 
     def _exchanged(
@@ -172,13 +173,13 @@ class AutoWeights(Search):
         return Measurement(self._watch.design(x), self._watch.requirement)
 
     def _candidate(self, x: Floats, found: Measurement) -> Candidate:
-        level_db = 2 * _LOWEST_DB if found.level_db is None else found.level_db
+        level_db = 2 * LOWEST_DB if found.level_db is None else found.level_db
         misses_db = [each.level_db - each.max_level_db + _HAIR_DB for each in found.keep_outs()]
         excess_db = max([0.0, *misses_db])
         has_strayed = abs(found.lean) > _STRAY_LOBES * found.beam.lobe
         return Candidate(
             self._watch.unknowns.settings @ x,
-            level_db + _EXCESS_COST * excess_db - has_strayed * 2 * _LOWEST_DB,
+            level_db + _EXCESS_COST * excess_db - has_strayed * 2 * LOWEST_DB,
             level_db,
             found.psl_db,
             not (excess_db or has_strayed),

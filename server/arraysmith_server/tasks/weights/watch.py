@@ -21,7 +21,7 @@ from arraysmith_server.pattern.one_beam import BeamPattern
 from arraysmith_server.pattern.responses import responses
 from arraysmith_server.requirement.requirement import Requirement
 from arraysmith_server.tasks.weights.allowed import Allowed
-from arraysmith_server.tasks.weights.factor import FactorTransform, factor_matrix
+from arraysmith_server.tasks.weights.factor import Factor, FactorTransform
 from arraysmith_server.tasks.weights.program import DenseFields, Fields, Program
 from arraysmith_server.tasks.weights.unknowns import Unknowns
 
@@ -87,7 +87,7 @@ class Watch:
         self.array, self.requirement, self.unknowns = array, requirement, unknowns
         self.limit = requirement.main_lobe_radius / requirement.nominal.ratio
         on = array.weights != 0
-        self._positions_wl = array.positions_wl - array.positions_wl[on].mean(axis=0)
+        self._factor = Factor(array.positions_wl, unknowns)
         self.is_flat = is_flat(array.positions_wl[on])
         self._total = np.asarray(unknowns.basis.sum(axis=0)).real
 
@@ -95,7 +95,7 @@ class Watch:
     def parts(self) -> int:
         """Of each point's field."""
         if self.array.has_one_factor:
-            return 2 - self.unknowns.has_real_factor
+            return self._factor.parts
         return 4 if self.array.element.is_polarised else 2
 
     @property
@@ -130,6 +130,8 @@ class Watch:
         )
         seen = follower.directions(each, peaks[look_of], offsets[:, None])
         taken = np.abs(seen[:, 0] - peaks[look_of]) * points.ratio / requirement.nominal.ratio
+        # A ray that ends just at the limit has no sidelobe.
+        on_rim = np.abs(seen[:, 0]) > 1 - 1e-9
         levels_db = np.array([*(keep_out.max_level_db for keep_out in requirement.keep_outs), 0.0])
         allowed_db = np.where(
             is_keep_out, levels_db[points.role], follower.allowed_db(each, seen)[:, 0]
@@ -143,7 +145,7 @@ class Watch:
             np.where(is_keep_out, points.place, seen[:, 0]),
             10 ** (-allowed_db / 20),
             is_keep_out,
-            ~is_keep_out & (taken < self.limit * (1 - 1e-12)),
+            ~is_keep_out & (taken < self.limit * np.where(on_rim, 1 + 1e-9, 1 - 1e-12)),
         )
 
     def program(
@@ -158,13 +160,12 @@ class Watch:
         toward = unit_vectors(sight.directions)
         offsets = (toward - unit_vectors(looks.beam)) * looks.ratio[:, None]
         element = np.sqrt(self.array.element.power(toward, looks.ratio))
-        sums = (
-            self._positions_wl,
-            self.unknowns,
-            offsets,
-            sight.scale * element / sight.gains[sight.look_of],
-        )
-        fields: Fields = factor_matrix(*sums) if level is None else FactorTransform(*sums, level)
+        scales = sight.scale * element / sight.gains[sight.look_of]
+        fields: Fields
+        if level is None:
+            fields = self._factor.matrix(offsets, scales)
+        else:
+            fields = FactorTransform(self._factor, offsets, scales, level)
         one_peak = np.zeros(len(offsets), int), self._total[None, None]
         return Program(fields, sight.is_keep_out, *one_peak, allowed, x)
 
