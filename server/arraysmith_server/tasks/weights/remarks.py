@@ -35,7 +35,7 @@ def on_result(
         )
     if bound_db is None:
         if found.level_db is not None and found.level_db <= LOWEST_DB:
-            yield f"The search stops at {LOWEST_DB:g} dB; a narrower main_lobe_deg gives a design that can be built."
+            yield f"The search stops at {LOWEST_DB:g} dB; a narrower main_lobe_deg is more use."
         elif found.level_db is not None:
             yield "No bound was proven." + " More time may give one." * best.feasible
         return

@@ -100,7 +100,7 @@ class AutoWeights(Search):
         else:
             bound_db = max(bound_db, known_db)
         # A design that misses a keep-out may lie under the bound, which then says nothing of it.
-        is_shown = LOWEST_DB < min(bound_db, best.fitness) and (
+        is_shown = min(bound_db, best.fitness) > LOWEST_DB and (
             best.feasible or bound_db <= best.fitness
         )
         island.best = replace(best, bound_db=bound_db if is_shown else None)
