@@ -1,7 +1,7 @@
 """Arraysmith's own partition search: annealing on the pattern, in ever longer cycles.
 
-Each cycle starts from subarrays shaped to leave the least error in the aperture, or from the best
-partition so far, reheated. Nothing depends on the budget or on the clock.
+Each cycle starts afresh, or from the best partition so far, reheated. It cools on rough samples and
+ends on fine ones. Nothing depends on the budget or on the clock.
 """
 
 from dataclasses import dataclass, replace
@@ -9,79 +9,75 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from arraysmith_server.arrays.directions import power_to_db
-from arraysmith_server.arrays.tiles import equal_pieces
 from arraysmith_server.errors import BadRequestError
-from arraysmith_server.jit.simd import LANES
+from arraysmith_server.interruption import yield_point
 from arraysmith_server.jit.tools import kernel_seed
 from arraysmith_server.ndarrays import Floats, Ints
-from arraysmith_server.pattern.field import Field
-from arraysmith_server.pattern.measure import Measurement
+from arraysmith_server.pattern.measure import Measurement, measuring_bytes
 from arraysmith_server.pattern.partitioned import Weighting
 from arraysmith_server.tasks.search import Candidate, Island, Search, best_of
-from arraysmith_server.tasks.subarrays import anneal_kernels as kernels
-from arraysmith_server.tasks.subarrays.problem import PartitionProblem
-from arraysmith_server.tasks.subarrays.samples import sample
-from arraysmith_server.tasks.subarrays.shaping import Energy
+from arraysmith_server.tasks.subarrays import monopulse
+from arraysmith_server.tasks.subarrays.pricing_kernels import (
+    ELEMENT_WORK,
+    ROW_WORK,
+    Ledger,
+    Run,
+    Watch,
+)
+from arraysmith_server.tasks.subarrays.problem import PartitionProblem, labels_of
+from arraysmith_server.tasks.subarrays.walks import FreeShapes, Tiles, Walk
+from arraysmith_server.tasks.subarrays.watching import FINE, ROUGH, Watched, Watcher
 
-_PATTERN_BYTES = 96 << 20
-_SAMPLES_PER_LOBE = 4.0
-_FIRST_CYCLE_GENERATIONS, _GROWTH, _LONGEST_CYCLE_GENERATIONS = 3, 2.2, 600
-_MOST_SHAPING_MOVES = 8_000_000
-# The cost is the sum of power^8, and of power^16 late in a cycle. Heat is a share of it, for
-# sidelobes as high as so many elements.
+_ISLANDS, _MOST_ISLANDS = 2, 16
+_FIRST_CYCLE_GENERATIONS, _GROWTH, _LONGEST_CYCLE_GENERATIONS = 5, 2.2, 1000
+_FRESH_SHARE, _ROUGH_SHARE = 0.25, 0.68
+# A generation's work: about a tenth of a second, less where that would price a move of every element
+# more than so many times, and more where rebuilding the pattern would take over a fifth of it.
+_WORK, _LEAST_WORK, _SWEEPS, _REBUILDS = 80_000_000, 10_000_000, 100, 4
+# A walk's heat is for sidelobes as high as so many elements.
 _ELEMENTS_IN_LEVEL = 12
-_SQUARINGS, _HOT, _REHEATED, _COLD = 3, 0.04, 0.012, 0.0015
-_DOUBT = 0.7
-_NO_SIDELOBE_DB = -200.0
+# Above so many elements times looks, a measurement costs more than a generation, and is made less often.
+_CHEAPLY_MEASURED, _LONGEST_WAIT = 8000, 6
+# A design is measured if its samples put it within this of the best.
+_HOPE_DB = 0.04
+# Keep-outs are aimed this far under their limits, and pressed at most so much harder than sidelobes.
+_KEEP_OUT_MARGIN_DB, _MOST_PRESSURE_DB = 0.3, 12.0
+# Under `matched`, plain tiles within this of the taper show that a wider beam pays.
+_ABOUT_AS_WELL_DB = 3.0
 
 
-@dataclass(frozen=True)
-class _Recipe:
-    """How a weighting's cycles start: pieces of equal g^`exponent`, annealed on `energy`."""
+def watcher_of(problem: PartitionProblem) -> tuple[Watcher, bool]:
+    """And whether to start from equal sizes.
 
-    kernel_code: int
-    exponent: float
-    energy: Energy | None
-    heat: tuple[float, float]
-
-
-_RECIPES = {
-    Weighting.MATCHED: _Recipe(
-        kernels.MATCHED, 1.0, Energy(unequal_total=1.0, spread=0.003), (0.1, 0.002)
-    ),
-    Weighting.TAPER: _Recipe(kernels.TAPER, 0.7, Energy(uneven_taper=1.0), (0.05, 0.0005)),
-    Weighting.STEER: _Recipe(kernels.STEER, 1.0, Energy(spread=1.0), (0.5, 0.02)),
-}
-_EQUAL_SIZES = _Recipe(kernels.MATCHED, 0.0, None, (0.0, 0.0))
-
-
-def _main_lobe_and_recipe(problem: PartitionProblem, ideal: Measurement) -> tuple[Floats, _Recipe]:
-    """The main lobe is the ideal taper's, unless plain tiles do about as well with a wider one.
-
-    They can under `matched`, where equal sizes square the taper.
+    The main lobe is the ideal taper's, unless plain tiles do about as well with a wider one. They
+    can under `matched`, where equal sizes square the taper.
     """
-    edges, recipe = ideal.main_lobe.edges, _RECIPES[problem.beamforming.weighting]
+    if problem.beamforming.monopulse:
+        beams = problem.ideal_differences
+        requirement = replace(beams[0].requirement, split=None)
+        ideal = Measurement(problem.array, requirement)
+        lobes = np.array([beam.reference_offsets[0] * beam.look.ratio for beam in beams])
+        return Watcher(problem, ideal, np.full(2, ideal.limit), lobes), False
+    ideal, equal_sizes = problem.ideal, False
+    edges = ideal.main_lobe.edges
     if problem.beamforming.weighting is Weighting.MATCHED:
         tiled = problem.partitioned(problem.plain).measurement()
-        if (
-            tiled.psl_db is not None
-            and ideal.psl_db is not None
-            and tiled.psl_db < ideal.psl_db + 3
-        ):
-            wider = (
-                np.clip(
-                    np.min(tiled.main_lobe.edges[edges > 0] / edges[edges > 0], initial=2), 1, 2
-                )
-                * edges
-            )
-            return np.minimum(wider, problem.requirement.main_lobe_radius), _EQUAL_SIZES
-    return edges, recipe
+        if tiled.psl_db is not None and ideal.psl_db is not None:
+            equal_sizes = tiled.psl_db < ideal.psl_db + _ABOUT_AS_WELL_DB
+        if equal_sizes:
+            wider = np.min(tiled.main_lobe.edges[edges > 0] / edges[edges > 0], initial=2)
+            edges = np.minimum(max(wider, 1) * edges, ideal.limit)
+    return Watcher(problem, ideal, edges, np.zeros(1, complex)), equal_sizes
 
 
 class AutoPartition(Search):
-    """An island's state: labels; cycle; span, the generations done and in all; heat, the cycle's
-    first and last; leader, the best labels of any island, and to_beat, their cost.
+    """An island's state: labels, and for monopulse, aims; cycle; span, the generations done and in
+    all; heat, the cycle's first and last; emphasis, of each row; flattery, by how much the rough and
+    the fine samples understate the level; pressure, the level that a keep-out's limit counts as;
+    leader, the best design of any island, and to_beat, its cost.
     """
+
+    state_version = 2
 
     @dataclass(frozen=True)
     class Parameters:
@@ -92,47 +88,48 @@ class AutoPartition(Search):
                 raise BadRequestError("islands is 0; give at least 1")
 
     def __init__(self, problem: PartitionProblem, parameters: Parameters) -> None:
-        self.problem = problem
-        elements = len(problem.taper)
-        self.island_count = parameters.islands or (4 if elements <= 2000 else 2)
+        self.problem, self.island_count = problem, parameters.islands or _ISLANDS
         self.parameters = replace(parameters, islands=self.island_count)
-        ideal = Measurement(problem.array, problem.requirement)
-        most_blocks = max(64, _PATTERN_BYTES // (8 * LANES * problem.subarrays))
-        edges, self._recipe = _main_lobe_and_recipe(problem, ideal)
-        samples = sample(problem, ideal, edges, _SAMPLES_PER_LOBE, most_blocks)
-        beam, taper = ideal.beam, problem.taper
-        phases = np.exp(1j * np.angle(beam.weights))
-        feed = phases * (1.0 if problem.beamforming.weighting is Weighting.TAPER else taper)
-        self._aperture = kernels.Aperture(
-            problem.graph,
-            np.ascontiguousarray(beam.positions_wl, np.float32),
-            feed.astype(np.complex64).view(np.float32).reshape(-1, 2),
-            np.column_stack([np.ones(elements), taper, taper[:, None] * beam.positions_wl]),
-            samples.offsets,
-            samples.scale,
-            samples.floor,
-            samples.shifts,
-            self._recipe.kernel_code,
-            problem.subarrays,
-            *problem.sizes,
+        watcher, equal_sizes = watcher_of(problem)
+        fine = watcher.watch(FINE)
+        self._watched = fine if watcher.table_looks else watcher.watch(ROUGH), fine
+        self._walk: Walk = Tiles(problem) if problem.shapes else FreeShapes(problem, equal_sizes)
+        self._differences = (
+            monopulse.Differences(problem) if problem.beamforming.monopulse else None
         )
-        # A generation rebuilds the patterns, and must last long enough to be worth that.
-        blocks, beams = samples.scale.shape[:2]
-        self._budget = max(int(4e6 / beams**0.5), min(2 * elements * blocks // beams, 20_000_000))
+        looks = self._watched[0].watch.views
+        self._wait = min(1 + len(problem.taper) * looks // _CHEAPLY_MEASURED, _LONGEST_WAIT)
+
+    @classmethod
+    def for_workers(cls, parameters: Parameters, workers: int) -> Parameters:
+        return replace(parameters, islands=parameters.islands or min(workers, _MOST_ISLANDS))
 
     @classmethod
     def appraise(cls, problem: PartitionProblem, parameters: Parameters) -> float:
-        beams = 12 if problem.beamforming.weighting is Weighting.STEER else 1
-        measuring = Field.memory_bytes(problem.positions_wl, problem.requirement.scan_sine, False)
-        return (parameters.islands or 4) * (_PATTERN_BYTES + measuring) + 2 * beams * measuring
+        # The edge hardly changes the count of samples, and finding it would take a measurement.
+        lobes = np.zeros(len(problem.splits) or 1, complex)
+        watcher = Watcher(problem, problem.ideal, np.zeros(2), lobes)
+        held, running = watcher.memory_bytes(FINE)
+        held += 0 if watcher.table_looks else watcher.memory_bytes(ROUGH)[0]
+        # Finding difference weights copies the subarrays' patterns a few times.
+        running *= 4 if problem.beamforming.monopulse else 1
+        measuring = measuring_bytes(*problem.partitioned(problem.plain).effective)
+        return held + (parameters.islands or _ISLANDS) * max(running, measuring)
 
     def start(self, index: int, rng: np.random.Generator) -> Island:
         problem = self.problem
-        island = Island(rng, _candidate(problem.plain, problem.plain_metrics.psl_db), evaluations=1)
-        if index == 0 and not problem.has_one_design:
-            self._offer(island, self._shaped(rng, 300))
+        island = Island(rng, problem.plain_judged, evaluations=1)
+        if not problem.has_one_design:
+            labels = self._walk.fresh(rng)
+            island.offer(problem.judge(self._design(labels, self._first_aims(labels), 0)))
         island.mean_fitness = island.best.fitness
-        island.state = {"cycle": np.array(-1.0 + index % 2 / 2), "span": np.zeros(2, int)}
+        island.state = {
+            # Every other island is half a cycle ahead, so that some cycle always ends soon.
+            "cycle": np.array(index % 2 / 2 - 1),
+            "span": np.zeros(2, int),
+            "flattery": np.zeros(2),
+        }
+        self._follow(island, island.best)
         return island
 
     def step(self, island: Island, generation: int) -> None:
@@ -140,64 +137,123 @@ class AutoPartition(Search):
         if state["span"][0] == state["span"][1]:
             self._begin_cycle(island)
         done, length = state["span"].tolist()
-        hot, cold = state["heat"].tolist()
-        heat = tuple(hot * (cold / hot) ** (k / length) for k in (done, done + 1))
-        best = state["labels"].copy()
-        score, mean_power, priced = kernels.anneal(
-            self._aperture,
-            state["labels"],
-            heat,
-            _SQUARINGS + (3 * done >= 2 * length),
-            _DOUBT,
-            self._budget,
-            kernel_seed(island.rng),
-            best,
+        stage = int(done >= _ROUGH_SHARE * length)
+        watched = self._watched[stage]
+        if len(state["emphasis"]) != len(watched.watch.row_view):
+            state["emphasis"] = np.ones(len(watched.watch.row_view), np.float32)
+        watch, (hot, cold) = self._tuned(watched, state), state["heat"].tolist()
+        first, last = (hot * (cold / hot) ** (k / length) for k in (done, done + 1))
+        run = Run((first, last), self._work(watch), kernel_seed(island.rng))
+        ledger = Ledger.for_watch(watch, state["emphasis"])
+        state["labels"], best = self._walk.anneal(
+            watch, state["labels"], ledger, run, done / length
         )
         state["span"][0] += 1
-        island.evaluations += priced
-        island.mean_fitness = power_to_db(mean_power)
-        if np.isfinite(score) and (score_db := power_to_db(score)) < state["to_beat"] + 0.2:
-            self._offer(island, best, score_db)
+        figures = ledger.figures[0]
+        island.evaluations += int(figures["priced"])
+        island.mean_fitness = power_to_db(figures["peak_sum"] / (figures["priced"] + 1))
+        yield_point()
+        if watched.is_limit.any():
+            self._press(watched, watch, ledger, state)
+        if (length - done - 1) % self._wait == 0:
+            self._consider(island, best, power_to_db(figures["score"]), stage)
 
     def exchange(self, islands: list[Island], generation: int) -> None:
         best = best_of(islands)
         for island in islands:
-            island.state |= {"leader": best.design, "to_beat": np.array(best.cost)}
+            # Only a new cycle needs the leader, and islands left alone can run ahead.
+            is_between_cycles = island.state["span"][0] == island.state["span"][1]
+            if is_between_cycles and best.rank < self._leading(island):
+                self._follow(island, best)
+
+    def adopt(self, island: Island, design: np.ndarray) -> None:
+        candidate = self.problem.judge(design)
+        self._follow(island, candidate)
+        island.state["cycle"] += 2
+
+    def _follow(self, island: Island, leader: Candidate) -> None:
+        island.state |= {"leader": leader.design, "to_beat": np.array(leader.rank)}
+
+    def _leading(self, island: Island) -> tuple[bool, float]:
+        misses_limits, cost = island.state["to_beat"].tolist()
+        return bool(misses_limits), cost
 
     def _begin_cycle(self, island: Island) -> None:
-        state = island.state
+        state, walk = island.state, self._walk
         state["cycle"] += 1
         growth = _GROWTH ** min(float(state["cycle"]), 20)
         state["span"][:] = 0, min(_FIRST_CYCLE_GENERATIONS * growth, _LONGEST_CYCLE_GENERATIONS)
-        afresh = state["cycle"] < 1 or island.rng.random() < 0.3
-        state["labels"] = (
-            self._shaped(island.rng, 600) if afresh else state["leader"].astype(np.int64)
-        )
+        afresh = state["cycle"] < 1 or island.rng.random() < _FRESH_SHARE
+        state["labels"] = walk.fresh(island.rng) if afresh else labels_of(state["leader"])
+        state["emphasis"] = np.empty(0, np.float32)
+        if self._differences:
+            state["aims"] = self._first_aims(state["labels"])
         # What one move can change is one element's part of the sidelobe level.
-        elements_in_level = len(self.problem.taper) * 10 ** (float(state["to_beat"]) / 20)
-        scale = min(1.0, _ELEMENTS_IN_LEVEL / max(elements_in_level, 1e-9))
-        state["heat"] = scale * np.array([_HOT if afresh else _REHEATED, _COLD])
+        level = 10 ** ((island.best.psl_db or -np.inf) / 20)
+        scale = min(1.0, _ELEMENTS_IN_LEVEL / max(len(self.problem.taper) * level, 1e-9))
+        state["heat"] = scale * np.array([walk.heat[0 if afresh else 1], walk.heat[2]])
+        state.setdefault("pressure", np.array(island.best.fitness))
 
-    def _shaped(self, rng: np.random.Generator, sweeps: int) -> Ints:
-        problem, recipe = self.problem, self._recipe
-        weight = problem.taper**recipe.exponent
-        labels = equal_pieces(
-            problem.positions_wl[:, :2], weight, problem.subarrays, rng.uniform(0, np.pi)
+    def _work(self, watch: Watch) -> int:
+        blocks, rows = len(watch.offsets), len(watch.row_view)
+        rebuild = len(watch.xyz) * (ELEMENT_WORK * blocks + rows * bool(self.problem.shapes))
+        sweep = len(watch.xyz) * (ELEMENT_WORK * blocks + ROW_WORK * rows)
+        return max(min(_WORK, _SWEEPS * sweep), _LEAST_WORK, _REBUILDS * rebuild)
+
+    def _tuned(self, watched: Watched, state: dict[str, np.ndarray]) -> Watch:
+        """The watch with this island's pressure on the keep-outs, and its difference weights."""
+        watch = watched.watch
+        if watched.is_limit.any():
+            factor = np.float32(10 ** (state["pressure"] / 10))
+            watch = watch._replace(scale=np.where(watched.is_limit, factor, 1) * watch.scale)
+        if self._differences:
+            found = self._differences.improve(
+                watched, state["labels"], state["aims"], monopulse.FOLLOWING
+            )
+            state["aims"] = found[0]
+            watch = self._differences.aimed(watch, found[0])
+        return watch
+
+    def _press(
+        self, watched: Watched, watch: Watch, ledger: Ledger, state: dict[str, np.ndarray]
+    ) -> None:
+        """Weigh the keep-outs more while they are over their limits, and less while under."""
+        powers = ledger.powers(watch)
+        limits_db, level_db = (
+            power_to_db(powers[part].max(initial=0))
+            for part in (watched.is_limit, ~watched.is_limit)
         )
-        if not problem.repair(labels, rng):
-            labels = problem.plain.copy()
-        sweeps = max(1, min(sweeps, _MOST_SHAPING_MOVES // len(labels)))
-        if recipe.energy:
-            problem.shaper.anneal(labels, recipe.energy, recipe.heat, sweeps, rng)
-        return labels
-
-    def _offer(self, island: Island, labels: Ints, score_db: float = 0.0) -> None:
-        island.offer(
-            _candidate(labels, self.problem.partitioned(labels).measurement().psl_db, score_db)
+        over_db = limits_db - state["pressure"] + _KEEP_OUT_MARGIN_DB
+        # Far under its limit a keep-out counts for nothing, so it keeps its place beside the level.
+        state["pressure"] = np.clip(
+            state["pressure"] + over_db, level_db - 1, level_db + _MOST_PRESSURE_DB
         )
 
+    def _consider(self, island: Island, labels: Ints, sampled_db: float, stage: int) -> None:
+        """Measure a design exactly if its samples give it a chance."""
+        state = island.state
+        misses_limits, to_beat = self._leading(island)
+        is_last = state["span"][0] == state["span"][1]
+        has_chance = sampled_db + state["flattery"][stage] < to_beat + _HOPE_DB
+        if not (has_chance or is_last or misses_limits or self.problem.requirement.keep_outs):
+            return
+        candidate = self.problem.judge(self._design(labels, state.get("aims"), stage))
+        state["flattery"][stage] += 0.5 * (
+            np.clip(candidate.fitness - sampled_db, -3, 3) - state["flattery"][stage]
+        )
+        island.offer(candidate)
+        if candidate.rank < self._leading(island):
+            self._follow(island, candidate)
 
-def _candidate(labels: Ints, psl_db: float | None, score_db: float = 0.0) -> Candidate:
-    level_db = _NO_SIDELOBE_DB if psl_db is None else psl_db
-    # The sampled score parts designs that the taper's own skirt holds at the same PSL.
-    return Candidate(labels, level_db + 1e-6 * score_db, level_db, psl_db, True, len(labels))
+    def _first_aims(self, labels: Ints) -> Floats | None:
+        if not self._differences:
+            return None
+        slopes = self._differences.slopes
+        return self._differences.improve(self._watched[0], labels, slopes, monopulse.FIRST)[0]
+
+    def _design(self, labels: Ints, aims: Floats | None, stage: int) -> np.ndarray:
+        if self._differences is None or aims is None:
+            return labels
+        schedule = monopulse.POLISH if stage else monopulse.FOLLOWING
+        polished = self._differences.improve(self._watched[stage], labels, aims, schedule)[0]
+        return np.vstack([labels, polished])

@@ -1,6 +1,6 @@
 """A genetic algorithm with an adaptive crossover probability: Zhang 2018."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,11 +14,10 @@ from arraysmith_server.pattern.one_beam import BeamPattern
 from arraysmith_server.pattern.partitioned import Weighting
 from arraysmith_server.tasks.search import Candidate, Island, Search
 from arraysmith_server.tasks.subarrays.genetic_coding import LAYERS, SITES, decode, surroundings
-from arraysmith_server.tasks.subarrays.problem import PartitionProblem
+from arraysmith_server.tasks.subarrays.problem import NO_SIDELOBE_DB, PartitionProblem
 
 # Under `steer`, the fitness looks at this many beams around the cone's rim.
 _RIM_BEAMS = 8
-_NO_SIDELOBE_DB = -200.0
 
 
 class CenterGenetic(Search):
@@ -46,7 +45,8 @@ class CenterGenetic(Search):
         self._around = surroundings(problem.positions_wl)
         self._centre_bits = max(1, (len(self._around) - 1).bit_length())
         self._rim_looks: list[Look] = []
-        if problem.beamforming.weighting is Weighting.STEER and problem.requirement.is_single:
+        is_plain = problem.requirement.is_single and not problem.requirement.keep_outs
+        if problem.beamforming.weighting is Weighting.STEER and is_plain:
             has_twins = Measurement(problem.array, problem.requirement).field.is_symmetric
             turns = np.arange(0, 0.5 if has_twins else 1, 1 / _RIM_BEAMS)
             _, digital = problem.partitioned(problem.plain).effective
@@ -55,6 +55,11 @@ class CenterGenetic(Search):
 
     @classmethod
     def appraise(cls, problem: PartitionProblem, parameters: Parameters) -> float:
+        if problem.shapes or problem.beamforming.monopulse:
+            name = "shapes" if problem.shapes else "monopulse"
+            raise BadRequestError(
+                f"{name}: the paper's genetic algorithm has no such thing; use auto"
+            )
         elements = len(problem.taper)
         individual_bytes = 32 * elements + 16 * SITES * problem.subarrays
         measuring = Field.memory_bytes(problem.positions_wl, problem.requirement.scan_sine, False)
@@ -93,25 +98,28 @@ class CenterGenetic(Search):
         island.mean_fitness = float(new["fitness"].mean())
 
     def _partition(self, centres: Ints, bits: Bools, rng: np.random.Generator) -> Ints:
-        """Size bounds, which the paper does not have, are a fifth repair."""
+        """Bounds on size and span, which the paper does not have, are a fifth repair."""
         yield_point()
         labels = decode(self.problem.graph, self._around, centres, bits)
-        return labels if self.problem.shaper.fit_sizes(labels, rng) else self.problem.plain
+        return labels if self.problem.shaper.fit(labels, rng, tries=2) else self.problem.plain
 
     def _fitness(self, labels: Ints) -> float:
+        if not self._rim_looks:
+            return self.problem.judge(labels).fitness
         array, requirement = self.problem.partitioned(labels).effective
         masked, cuts = requirement.mask is not None, Measurement(array, requirement).cuts_rad
         found = [
             BeamPattern(array, requirement, look).own_sidelobe(cuts, masked)
             for look in self._rim_looks
-        ] or [Measurement(array, requirement).objective]
+        ]
         levels_db = [sidelobe.level_db if sidelobe else None for sidelobe in found]
-        return max(_NO_SIDELOBE_DB if level_db is None else level_db for level_db in levels_db)
+        return max(NO_SIDELOBE_DB if level_db is None else level_db for level_db in levels_db)
 
     def _candidate(self, labels: Ints, fitness: float) -> Candidate:
-        fitness, psl_db = float(fitness), self.problem.partitioned(labels).measurement().psl_db
-        own_db = fitness if fitness > _NO_SIDELOBE_DB else None
-        return Candidate(labels.copy(), fitness, fitness, psl_db, True, len(labels), own_db)
+        fitness, judged = float(fitness), self.problem.judge(labels.copy())
+        is_psl = judged.feasible and not self.problem.requirement.mask
+        own_db = fitness if is_psl and fitness > NO_SIDELOBE_DB else None
+        return replace(judged, cost=fitness, fitness=fitness, method_psl_db=own_db)
 
 
 def adaptive_rate(levels_db: Floats) -> float:

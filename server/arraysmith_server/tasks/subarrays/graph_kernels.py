@@ -1,19 +1,37 @@
-"""Kernels that keep subarrays connected."""
+"""Kernels that keep subarrays connected, and within their span."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from arraysmith_server.jit import inlined, kernel
 from arraysmith_server.jit.tools import random_below
-from arraysmith_server.ndarrays import Ints
+from arraysmith_server.jit.uncounted import uncounted
+from arraysmith_server.ndarrays import Floats, Ints
 from arraysmith_server.tasks.subarrays.neighbours import Graph
 
+_NEAR_MISS_WL = 0.25
 
+
+class Bounds(NamedTuple):
+    """What free shapes may be; with no limit on the span, it is infinite."""
+
+    graph: Graph
+    positions_wl: Floats
+    subarrays: int
+    min_size: int
+    max_size: int
+    max_span_wl: float
+
+
+@uncounted
 @inlined
 def random_neighbour(graph: Graph, element: int, random: Ints) -> int:
     first = graph.first[element]
     return graph.others[first + random_below(random, graph.first[element + 1] - first)]
 
 
+@uncounted
 @kernel
 def can_leave(graph: Graph, labels: Ints, element: int, work: Ints) -> bool:
     """True if the element's subarray stays in one piece, and not empty, without it.
@@ -43,6 +61,35 @@ def can_leave(graph: Graph, labels: Ints, element: int, work: Ints) -> bool:
                 tail += 1
         head += 1
     return False
+
+
+@uncounted
+@kernel
+def overreach(bounds: Bounds, labels: Ints, element: int, member: int, work: Ints) -> float:
+    """How far too far from `element` the elements of `member`'s subarray lie, in all.
+
+    Each one counts for a little more than its distance, so that a near miss is not free.
+    """
+    graph, xyz, span = bounds.graph, bounds.positions_wl, bounds.max_span_wl
+    if span == np.inf:
+        return 0.0
+    queue, marks = work[0], work[1]
+    marks[-1] += 2
+    queue[0], marks[member] = member, marks[-1]
+    head, tail, total = 0, 1, 0.0
+    while head < tail:
+        square = 0.0
+        for axis in range(3):
+            square += (xyz[queue[head], axis] - xyz[element, axis]) ** 2
+        if square > span * span:
+            total += _NEAR_MISS_WL + np.sqrt(square) - span
+        for k in range(graph.first[queue[head]], graph.first[queue[head] + 1]):
+            other = graph.others[k]
+            if labels[other] == labels[member] and marks[other] != marks[-1]:
+                marks[other], queue[tail] = marks[-1], other
+                tail += 1
+        head += 1
+    return total
 
 
 @kernel

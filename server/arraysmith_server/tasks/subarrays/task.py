@@ -24,8 +24,16 @@ ALGORITHMS: dict[str, type[Search]] = {
 def _tiny_problems(algorithm: str) -> Iterator[PartitionProblem]:
     array = AntennaArray.uniform(geometry.rings(3))
     tapered = replace(array, amplitude=np.linspace(1, 0.5, len(array)))
-    for weighting in (Weighting.MATCHED, Weighting.TAPER):
-        yield PartitionProblem(tapered, Requirement(), 4, Beamforming(weighting))
+    yield PartitionProblem(
+        tapered, Requirement(), 4, Beamforming(Weighting.MATCHED), max_span_wl=3.0
+    )
+    if algorithm == "auto":
+        grid = AntennaArray.uniform(geometry.rectangle(5, 5))
+        delayed = Beamforming(Weighting.DELAY), Requirement(0.3 + 0j, band=(1.0, 1.1))
+        yield PartitionProblem(grid, delayed[1], 0, delayed[0], shapes=("domino",), leave_out=True)
+        yield PartitionProblem(
+            tapered, Requirement(), 6, Beamforming(Weighting.PLAIN, monopulse=True)
+        )
 
 
 TASK = Task("partition", ALGORITHMS, _tiny_problems)

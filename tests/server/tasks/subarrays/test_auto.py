@@ -1,26 +1,17 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 
 from arraysmith import InvalidInputError
-from arraysmith_server.arrays import geometry, tapers
-from arraysmith_server.elements.array import AntennaArray
-from arraysmith_server.pattern.partitioned import Beamforming, Weighting
-from arraysmith_server.requirement.requirement import Requirement
-from arraysmith_server.tasks import search
-from arraysmith_server.tasks.subarrays.auto import AutoPartition
-from arraysmith_server.tasks.subarrays.problem import PartitionProblem
+from arraysmith_server.arrays import geometry
+from arraysmith_server.tasks.subarrays import walks
+from tests.support.partitions import partition_problem, searched
 
 
 def partition(positions, count, weighting, main_lobe_deg=None, generations=2, **options):
-    array = replace(AntennaArray.uniform(positions), amplitude=tapers.taylor(positions, 40, 5))
-    beamforming = Beamforming(Weighting(weighting), 3.0)
-    problem = PartitionProblem(
-        array, Requirement(main_lobe_deg=main_lobe_deg), count, beamforming, **options
-    )
-    (island,) = search.run(AutoPartition(problem, AutoPartition.Parameters(1)), 1, generations)
-    return problem, island
+    options |= {"main_lobe_deg": main_lobe_deg, "offset_deg": 3.0 * (weighting == "steer")}
+    problem = partition_problem(positions, count, weighting, 40, **options)
+    return problem, searched(problem, generations)
 
 
 @pytest.mark.parametrize(
@@ -30,9 +21,7 @@ def test_the_published_array_is_beaten_by_far_and_the_running_pattern_stays_true
     problem, island = partition(geometry.rectangle(30, 32), 64, weighting, 14)
     assert island.best.psl_db < bar_db
     # The mean over the last generation comes from patterns updated move by move.
-    assert island.mean_fitness == pytest.approx(
-        problem.partitioned(island.state["labels"]).measurement().psl_db, abs=1.0
-    )
+    assert island.mean_fitness == pytest.approx(problem.judge(island.state["labels"]).psl_db, abs=1)
 
 
 @pytest.mark.parametrize("weighting", ["matched", "taper", "steer"])
@@ -47,6 +36,19 @@ def test_equal_sizes_still_leave_room_to_search():
     assert island.best.psl_db < problem.baselines()["tiles"].psl_db - 3
 
 
+def test_compact_subarrays_are_preferred_at_about_the_same_level(monkeypatch):
+    def level_and_span():
+        problem, island = partition(geometry.rectangle(16, 16), 20, "matched", generations=5)
+        labels = island.state["labels"]
+        spans = [pdist(problem.positions_wl[labels == k]).max(initial=0) for k in range(20)]
+        return island.best.psl_db, np.mean(spans)
+
+    level_db, span_wl = level_and_span()
+    monkeypatch.setattr(walks, "_TIDINESS", 0.0)
+    careless_db, careless_wl = level_and_span()
+    assert span_wl < 0.95 * careless_wl and level_db < careless_db + 0.5
+
+
 @pytest.mark.parametrize(
     ("count", "options", "words"),
     [
@@ -54,6 +56,11 @@ def test_equal_sizes_still_leave_room_to_search():
         (0, {}, "ask for 1 to 16"),
         (4, {"min_size": 5}, "lower it to 4"),
         (4, {"max_size": 3}, "raise it to 4"),
+        (4, {"max_span_wl": 0.4}, "more than 4 elements each lie over 0.4 wavelengths"),
+        (4, {"max_span_wl": 0.5, "min_size": 4}, "cannot hold 4 elements"),
+        (3, {"max_span_wl": 1.0}, "more than 3 elements|no way was found"),
+        (4, {"max_span_wl": 0}, "max_span_wl"),
+        (4, {"weighting": "delay"}, "give a band"),
     ],
 )
 def test_an_impossible_request_is_refused_with_the_reason(client, count, options, words):

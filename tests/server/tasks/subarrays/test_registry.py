@@ -7,6 +7,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import pdist
 
 from arraysmith_server.arrays import geometry
 from arraysmith_server.elements.array import AntennaArray
@@ -66,16 +67,24 @@ def touching(xy, layout, corners):
     weighting=st.sampled_from([Weighting.MATCHED, Weighting.TAPER]),
     slack=st.none() | st.integers(0, 3),
     corners=st.booleans(),
+    span_wl=st.none() | st.floats(1.5, 3.5),
     seed=st.integers(0, 1000),
 )
-def test_every_partition_is_valid(name, layout, count, weighting, slack, corners, seed):
+def test_every_partition_is_valid(name, layout, count, weighting, slack, corners, span_wl, seed):
     array = array_of(layout, seed)
     elements = int(array.active.sum())
     least, most = None, None
     if slack is not None:
         least, most = max(1, elements // count - slack), -(-elements // count) + slack
     problem = PartitionProblem(
-        array, Requirement(), count, Beamforming(weighting), least, most, corners
+        array,
+        Requirement(),
+        count,
+        Beamforming(weighting),
+        least,
+        most,
+        corners,
+        max_span_wl=span_wl,
     )
     try:
         problem.check()
@@ -88,6 +97,10 @@ def test_every_partition_is_valid(name, layout, count, weighting, slack, corners
     labels = labels[array.active]
     sizes = np.bincount(labels)
     assert len(sizes) == count and (least or 1) <= sizes.min() and sizes.max() <= (most or elements)
+    xy = array.positions_wl[array.active]
+    assert all(
+        pdist(xy[labels == k]).max(initial=0) <= (span_wl or np.inf) + 1e-6 for k in range(count)
+    )
     joined = touching(array.positions_wl[array.active, :2], layout, corners)
     assert connected_components(joined & (labels[:, None] == labels))[0] == count
 

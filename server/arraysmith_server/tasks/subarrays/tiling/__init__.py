@@ -1,0 +1,1 @@
+"""Partitions in which every subarray has one of a few shapes."""
