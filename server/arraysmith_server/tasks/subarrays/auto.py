@@ -50,7 +50,7 @@ def watcher_of(problem: PartitionProblem) -> tuple[Watcher, bool]:
     """And whether to start from equal sizes.
 
     The main lobe is the ideal taper's, unless plain tiles do about as well with a wider one. They
-    can under `matched`, where equal sizes square the taper.
+    can under `matched`, where equal sizes, which tiles always have, square the taper.
     """
     if problem.beamforming.monopulse:
         beams = problem.ideal_differences
@@ -64,7 +64,7 @@ def watcher_of(problem: PartitionProblem) -> tuple[Watcher, bool]:
         tiled = problem.partitioned(problem.plain).measurement()
         if tiled.psl_db is not None and ideal.psl_db is not None:
             equal_sizes = tiled.psl_db < ideal.psl_db + _ABOUT_AS_WELL_DB
-        if equal_sizes:
+        if equal_sizes or problem.shapes:
             wider = np.min(tiled.main_lobe.edges[edges > 0] / edges[edges > 0], initial=2)
             edges = np.minimum(max(wider, 1) * edges, ideal.limit)
     return Watcher(problem, ideal, edges, np.zeros(1, complex)), equal_sizes

@@ -35,7 +35,7 @@ from arraysmith_server.tasks.subarrays.sampling import Blocks, Sight, own_blocks
 PARTS_BYTES, TABLE_BYTES = 96 << 20, 256 << 20
 # So that a move over every block stays far shorter than a generation.
 _MOST_ROWS = 120_000
-_TERMS_PER_BATCH = 1_000_000
+_TERMS_PER_BATCH, _CANDIDATE_BEAMS = 1_000_000, 400
 # The taper's own lobes are high enough to matter within so many main-lobe radii.
 _FLOOR_RADII = 2.5
 
@@ -151,6 +151,8 @@ class Watcher:
         requirement = self._requirement
         if requirement.is_single:
             return np.zeros((1, DIMENSIONS))
+        if requirement.scan and self._is_steered:
+            return self._widest_shifts(most)
         if requirement.scan or (requirement.has_band and not self._is_steered):
             return requirement.spread(most if requirement.scan else min(most, 5))
         ends = [0.0, 1.0] if requirement.has_band else [0.0]
@@ -163,6 +165,23 @@ class Watcher:
         coordinates[..., ASIDE] = np.column_stack([np.ones(len(turns)), turns])
         return coordinates.reshape(-1, DIMENSIONS)[-most:]
 
+    def _widest_shifts(self, most: int) -> Floats:
+        """Looks whose shifts are large, and as unlike each other as can be, as are their beams."""
+        coordinates = self._requirement.cover(_CANDIDATE_BEAMS, frequencies=2)
+        looks = self._requirement.looks(coordinates)
+        shifts = self._shifts(looks)[:, : 2 if self._scene.is_flat else 3]
+        shifts /= max(np.linalg.norm(shifts, axis=1).max(), 1e-12)
+        places = np.column_stack([shifts, looks.analogue.real, looks.analogue.imag, looks.ratio])
+        worth, gaps, chosen = (shifts**2).sum(axis=1) + 1e-3, np.full(len(places), 9.0), []
+        while len(chosen) < most and gaps.max() > 1e-9:
+            chosen.append(int((worth * gaps).round(9).argmax()))
+            gaps = np.minimum(gaps, np.linalg.norm(places - places[chosen[-1]], axis=1))
+        return coordinates[chosen]
+
+    def _shifts(self, looks: Look) -> Floats:
+        feed = Feed(has_delays=self._problem.beamforming.weighting is Weighting.DELAY)
+        return feed.shifts(looks) * self._is_steered
+
     @property
     def _has_twins(self) -> bool:
         """True if digital beams on opposite sides of the analogue one have the same sidelobes."""
@@ -173,10 +192,8 @@ class Watcher:
     def _sights(self, most: int) -> list[Sight]:
         ideal, requirement = self._ideal, self._requirement
         looks = requirement.looks(self._coordinates(most))
-        feed = Feed(has_delays=self._problem.beamforming.weighting is Weighting.DELAY)
-        shifts = feed.shifts(looks) * self._is_steered
         sights = []
-        for k, shift in enumerate(shifts):
+        for k, shift in enumerate(self._shifts(looks)):
             look = Look(*(values[k] for values in looks))
             scene = Scene(Measurement(ideal.array, requirement.at(look)))
             azimuths_rad, edges = self._edges

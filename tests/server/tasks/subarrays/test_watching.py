@@ -64,9 +64,9 @@ def test_the_running_level_is_the_exact_one(name, shapes):
 
 @pytest.mark.parametrize("options", [{}, STEER | {"offset_deg": 3.0}, {"scan": Cone(0, 0, 8)}])
 def test_a_keep_out_that_the_free_design_breaks_is_kept(options):
-    keep_out = KeepOut(Cone(55, 20, 4), -36.0)
+    keep_out = KeepOut(Cone(55, 20, 7), -37.0)
     common = {"positions": GRID, "count": 24, "main_lobe_deg": 36.0} | options
     problem = partition_problem(keep_outs=(keep_out,), **common)
     assert not problem.judge(searched(partition_problem(**common), 3).best.design).feasible
     outcome = problem.conclude(searched(problem, 5).best)
-    assert outcome.metrics.keep_outs[0].level_db <= -36 and not outcome.unmet_limits
+    assert outcome.metrics.keep_outs[0].level_db <= -37 and not outcome.unmet_limits
