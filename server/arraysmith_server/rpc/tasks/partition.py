@@ -17,10 +17,15 @@ def read(spec: pb.SessionSpec, parsed: ParsedArray, requirement: Requirement) ->
     message = spec.partition
     if not (message.beamforming.weighting or message.beamforming.HasField("monopulse")):
         message.beamforming.weighting = measure_pb2.WEIGHTING_MATCHED
-    beamforming = read_beamforming(message.beamforming, requirement, needs_band=True)
+    beamforming = read_beamforming(message.beamforming, requirement)
     if beamforming is None or beamforming.weighting is Weighting.CUSTOM:
         raise BadRequestError(
             "weighting: custom weights are for evaluating; choose matched, taper, steer or delay"
+        )
+    if beamforming.weighting is Weighting.DELAY and requirement.band == (1.0, 1.0):
+        raise BadRequestError(
+            "weighting: at the design frequency alone, delay gives every partition the same pattern; "
+            "give a band"
         )
     sizes = (optional_within(message, name, 1) for name in ("min_size", "max_size"))
     min_size, max_size = (None if size is None else int(size) for size in sizes)

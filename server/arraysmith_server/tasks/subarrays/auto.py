@@ -39,9 +39,11 @@ _ELEMENTS_IN_LEVEL = 12
 # Above so many elements times looks, a measurement costs more than a generation, and is made less often.
 _CHEAPLY_MEASURED, _LONGEST_WAIT = 8000, 6
 # A design is measured if its samples put it within this of the best.
-_HOPE_DB = 0.04
+_HOPE_DB, _MOST_FLATTERY_DB = 0.04, 3.0
+# A design is frozen if a smaller share of its moves is made: in a cycle's first quarter, and later.
+_WARM_SHARE, _FROZEN_SHARES, _THAW, _MOST_WARMTH = 0.25, (0.02, 0.001), 1.6, 64
 # Keep-outs are aimed this far under their limits, and pressed at most so much harder than sidelobes.
-_KEEP_OUT_MARGIN_DB, _MOST_PRESSURE_DB = 0.3, 12.0
+_KEEP_OUT_MARGIN_DB, _MOST_PRESSURE_DB = 0.15, 6.0
 # Under `matched`, plain tiles within this of the taper show that a wider beam pays.
 _ABOUT_AS_WELL_DB = 3.0
 
@@ -65,14 +67,16 @@ def watcher_of(problem: PartitionProblem) -> tuple[Watcher, bool]:
         if tiled.psl_db is not None and ideal.psl_db is not None:
             equal_sizes = tiled.psl_db < ideal.psl_db + _ABOUT_AS_WELL_DB
         if equal_sizes or problem.shapes:
-            wider = np.min(tiled.main_lobe.edges[edges > 0] / edges[edges > 0], initial=2)
+            is_free = (edges > 0) & (tiled.main_lobe.edges < ideal.limit)
+            wider = np.min(tiled.main_lobe.edges[is_free] / edges[is_free], initial=2)
             edges = np.minimum(max(wider, 1) * edges, ideal.limit)
     return Watcher(problem, ideal, edges, np.zeros(1, complex)), equal_sizes
 
 
 class AutoPartition(Search):
     """An island's state: labels, and for monopulse, aims; cycle; span, the generations done and in
-    all; heat, the cycle's first and last; emphasis, of each row; flattery, by how much the rough and
+    all; heat, the cycle's first and last, and warmth, the factors on those that this problem needs;
+    emphasis, of each row; flattery, by how much the rough and
     the fine samples understate the level; pressure, the level that a keep-out's limit counts as;
     leader, the best design of any island, and to_beat, its cost.
     """
@@ -119,15 +123,19 @@ class AutoPartition(Search):
     def start(self, index: int, rng: np.random.Generator) -> Island:
         problem = self.problem
         island = Island(rng, problem.plain_judged, evaluations=1)
+        level_db = island.best.fitness
         if not problem.has_one_design:
             labels = self._walk.fresh(rng)
-            island.offer(problem.judge(self._design(labels, self._first_aims(labels), 0)))
+            fresh, level_db, _ = problem.verdict(self._design(labels, self._first_aims(labels), 0))
+            island.offer(fresh)
         island.mean_fitness = island.best.fitness
         island.state = {
             # Every other island is half a cycle ahead, so that some cycle always ends soon.
             "cycle": np.array(index % 2 / 2 - 1),
             "span": np.zeros(2, int),
             "flattery": np.zeros(2),
+            "warmth": np.ones(2),
+            "pressure": np.array(level_db),
         }
         self._follow(island, island.best)
         return island
@@ -153,8 +161,7 @@ class AutoPartition(Search):
         island.evaluations += int(figures["priced"])
         island.mean_fitness = power_to_db(figures["peak_sum"] / (figures["priced"] + 1))
         yield_point()
-        if watched.is_limit.any():
-            self._press(watched, watch, ledger, state)
+        self._thaw(state, figures["made"] / (figures["priced"] + 1), done / length)
         if (length - done - 1) % self._wait == 0:
             self._consider(island, best, power_to_db(figures["score"]), stage)
 
@@ -167,8 +174,7 @@ class AutoPartition(Search):
                 self._follow(island, best)
 
     def adopt(self, island: Island, design: np.ndarray) -> None:
-        candidate = self.problem.judge(design)
-        self._follow(island, candidate)
+        self._follow(island, self.problem.judge(design))
         island.state["cycle"] += 2
 
     def _follow(self, island: Island, leader: Candidate) -> None:
@@ -191,8 +197,15 @@ class AutoPartition(Search):
         # What one move can change is one element's part of the sidelobe level.
         level = 10 ** ((island.best.psl_db or -np.inf) / 20)
         scale = min(1.0, _ELEMENTS_IN_LEVEL / max(len(self.problem.taper) * level, 1e-9))
-        state["heat"] = scale * np.array([walk.heat[0 if afresh else 1], walk.heat[2]])
-        state.setdefault("pressure", np.array(island.best.fitness))
+        heat = np.array([walk.heat[0 if afresh else 1], walk.heat[2]])
+        state["heat"] = scale * heat * state["warmth"]
+
+    def _thaw(self, state: dict[str, np.ndarray], share_made: float, done: float) -> None:
+        """Warm the end of the schedule at which too few moves are made, for later cycles too."""
+        end = int(done >= _WARM_SHARE)
+        if share_made < _FROZEN_SHARES[end] and state["warmth"][end] < _MOST_WARMTH:
+            state["warmth"][end] *= _THAW
+            state["heat"][end] *= _THAW
 
     def _work(self, watch: Watch) -> int:
         blocks, rows = len(watch.offsets), len(watch.row_view)
@@ -214,36 +227,25 @@ class AutoPartition(Search):
             watch = self._differences.aimed(watch, found[0])
         return watch
 
-    def _press(
-        self, watched: Watched, watch: Watch, ledger: Ledger, state: dict[str, np.ndarray]
-    ) -> None:
-        """Weigh the keep-outs more while they are over their limits, and less while under."""
-        powers = ledger.powers(watch)
-        limits_db, level_db = (
-            power_to_db(powers[part].max(initial=0))
-            for part in (watched.is_limit, ~watched.is_limit)
-        )
-        over_db = limits_db - state["pressure"] + _KEEP_OUT_MARGIN_DB
-        # Far under its limit a keep-out counts for nothing, so it keeps its place beside the level.
-        state["pressure"] = np.clip(
-            state["pressure"] + over_db, level_db - 1, level_db + _MOST_PRESSURE_DB
-        )
-
     def _consider(self, island: Island, labels: Ints, sampled_db: float, stage: int) -> None:
-        """Measure a design exactly if its samples give it a chance."""
+        """Measure a design exactly if its samples give it a chance, or keep-outs need steering."""
         state = island.state
-        misses_limits, to_beat = self._leading(island)
         is_last = state["span"][0] == state["span"][1]
-        has_chance = sampled_db + state["flattery"][stage] < to_beat + _HOPE_DB
-        if not (has_chance or is_last or misses_limits or self.problem.requirement.keep_outs):
+        has_chance = sampled_db + state["flattery"][stage] < self._leading(island)[1] + _HOPE_DB
+        if not (has_chance or is_last or self._watched[stage].is_limit.any()):
             return
-        candidate = self.problem.judge(self._design(labels, state.get("aims"), stage))
-        state["flattery"][stage] += 0.5 * (
-            np.clip(candidate.fitness - sampled_db, -3, 3) - state["flattery"][stage]
-        )
+        design = self._design(labels, state.get("aims"), stage)
+        candidate, level_db, overs_db = self.problem.verdict(design)
+        miss_db = np.clip(level_db - sampled_db, -_MOST_FLATTERY_DB, _MOST_FLATTERY_DB)
+        state["flattery"][stage] = (state["flattery"][stage] + miss_db) / 2
         island.offer(candidate)
         if candidate.rank < self._leading(island):
             self._follow(island, candidate)
+        if overs_db:
+            # Far under its limit a keep-out counts for nothing, so it keeps its place by the level.
+            pressure = state["pressure"] + max(overs_db) + _KEEP_OUT_MARGIN_DB
+            most = min(level_db, island.best.fitness) + _MOST_PRESSURE_DB
+            state["pressure"] = np.array(min(max(pressure, level_db - 1), most))
 
     def _first_aims(self, labels: Ints) -> Floats | None:
         if not self._differences:

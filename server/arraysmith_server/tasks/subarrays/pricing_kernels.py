@@ -112,16 +112,6 @@ class Ledger(NamedTuple):
             np.zeros(1, _FIGURES),
         )
 
-    def powers(self, watch: Watch) -> Floats:
-        """[row, lane]: the design's power at each sample, with its scale; 0 on the beams themselves."""
-        re, im = self.totals[self.figures[0]["side"]].reshape(-1, 2, LANES).transpose(1, 0, 2)
-        power = re**2 + im**2
-        beams = (power * watch.scale)[: watch.views].sum(axis=1)
-        if watch.is_polarised:
-            power = np.repeat(power[:, ::2] + power[:, 1::2], 2, axis=1)
-        power[: watch.views] = 0
-        return power * watch.scale / np.maximum(beams[watch.row_view, None], 1e-20)
-
 
 @uncounted
 @inlined

@@ -19,7 +19,7 @@ from arraysmith_server.pattern.metrics import Metrics
 from arraysmith_server.pattern.monopulse import difference_beam, with_difference_beams
 from arraysmith_server.pattern.outcome import Outcome
 from arraysmith_server.pattern.partitioned import Beamforming, PartitionedArray, Weighting
-from arraysmith_server.pattern.review import reviewed
+from arraysmith_server.pattern.review import review_ratio, reviewed
 from arraysmith_server.tasks.search import Candidate
 from arraysmith_server.tasks.subarrays import bayliss, bounds
 from arraysmith_server.tasks.subarrays.graph_kernels import Bounds, mend
@@ -38,9 +38,8 @@ _COMPACTNESS_DB = 0.03
 # Missing a keep-out by 1 dB costs this many, so that it never pays; the final measurement is on a
 # finer grid, so a limit is kept by a hair.
 _EXCESS_COST, _HAIR_DB = 3, 1e-3
-# A result is measured again for five wider requirements, and the baselines are two designs. Where
-# subarrays steer, a wider requirement has far more looks.
-_CLOSING_RATIO, _STEERED_CLOSING_RATIO = 2.0, 7.0
+# Where subarrays steer, the review's wider requirements have far more looks than the baselines.
+_STEERED_CLOSING_RATIO = 7.0
 
 
 def labels_of(design: np.ndarray) -> Ints:
@@ -172,10 +171,15 @@ class PartitionProblem(Problem):
         return PartitionedArray(array, labels, self._beamforming, self.requirement)
 
     def judge(self, design: np.ndarray) -> Candidate:
-        """By the exact measuring path. For monopulse, the level is the worse difference beam's."""
+        return self.verdict(design)[0]
+
+    def verdict(self, design: np.ndarray) -> tuple[Candidate, float, list[float]]:
+        """By the exact measuring path; also the level alone, and by how much each keep-out is over.
+
+        For monopulse, the level is the worse difference beam's.
+        """
         partitioned, labels = self.partitioned(design), labels_of(design)
-        level_db = psl_db = None
-        excess_db = 0.0
+        overs_db = []
         if self.splits:
             lobe_deg = self._beamforming.difference_lobe_deg
             beams = [
@@ -186,13 +190,15 @@ class PartitionProblem(Problem):
         else:
             found = partitioned.measurement()
             level_db, psl_db = found.level_db, found.psl_db
-            overs_db = (each.level_db - each.max_level_db + _HAIR_DB for each in found.keep_outs())
-            excess_db = sum(max(0.0, over_db) for over_db in overs_db)
-        fitness = (NO_SIDELOBE_DB if level_db is None else level_db) + _EXCESS_COST * excess_db
+            overs_db = [each.level_db - each.max_level_db + _HAIR_DB for each in found.keep_outs()]
+        excess_db = sum(max(0.0, over_db) for over_db in overs_db)
+        level_db = NO_SIDELOBE_DB if level_db is None else level_db
+        fitness = level_db + _EXCESS_COST * excess_db
         cost = fitness
         if not self.shapes:
             cost += _COMPACTNESS_DB * np.log2(spans_wl(self.positions_wl, labels).mean() + 1e-3)
-        return Candidate(design, float(cost), fitness, psl_db, not excess_db, self._active(labels))
+        found_as = float(cost), fitness, psl_db, not excess_db, self._active(labels)
+        return Candidate(design, *found_as), level_db, overs_db
 
     @cached_property
     def has_one_design(self) -> bool:
@@ -233,7 +239,7 @@ class PartitionProblem(Problem):
     @property
     def closing_ratio(self) -> float:
         is_steered = self.beamforming.weighting in (Weighting.STEER, Weighting.DELAY)
-        return _STEERED_CLOSING_RATIO if is_steered else _CLOSING_RATIO
+        return _STEERED_CLOSING_RATIO if is_steered else review_ratio(self.array, self.requirement)
 
     def baselines(self) -> dict[str, Metrics]:
         ideal = Measurement(self.array, self.requirement, POINTS_FOR_MEAN).metrics()

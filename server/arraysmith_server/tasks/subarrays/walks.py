@@ -19,9 +19,9 @@ from arraysmith_server.tasks.subarrays.tiling.cover_kernels import Patch
 from arraysmith_server.tasks.subarrays.tiling.laying import outward_prices, shuffle
 
 _SHAPING_SWEEPS, _MOST_SHAPING_MOVES = 600, 4_000_000
-# What sprawl costs, in units of the temperature. This much halves the longest spans for no level
-# that can be measured; four times as much costs 0.2 dB.
-_TIDINESS = 0.5
+# What sprawl costs, in units of the temperature. This much costs less than 0.1 dB of level, and five
+# times as much up to 0.4 dB.
+_TIDINESS = 0.8
 # A move about the strongest element is tried so many times more often than one about the weakest.
 _MOST_FAVOUR = 8
 

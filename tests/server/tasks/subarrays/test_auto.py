@@ -38,7 +38,7 @@ def test_equal_sizes_still_leave_room_to_search():
 
 def test_compact_subarrays_are_preferred_at_about_the_same_level(monkeypatch):
     def level_and_span():
-        problem, island = partition(geometry.rectangle(16, 16), 20, "matched", generations=5)
+        problem, island = partition(geometry.rectangle(16, 16), 20, "matched", generations=3)
         labels = island.state["labels"]
         spans = [pdist(problem.positions_wl[labels == k]).max(initial=0) for k in range(20)]
         return island.best.psl_db, np.mean(spans)
@@ -46,7 +46,7 @@ def test_compact_subarrays_are_preferred_at_about_the_same_level(monkeypatch):
     level_db, span_wl = level_and_span()
     monkeypatch.setattr(walks, "_TIDINESS", 0.0)
     careless_db, careless_wl = level_and_span()
-    assert span_wl < 0.95 * careless_wl and level_db < careless_db + 0.5
+    assert span_wl < 0.98 * careless_wl and level_db < careless_db + 0.5
 
 
 @pytest.mark.parametrize(

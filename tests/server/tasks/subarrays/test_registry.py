@@ -127,7 +127,8 @@ def test_the_reported_psl_is_exact(name, requirement, beamforming):
 def test_the_same_seed_gives_the_same_design_even_across_a_checkpoint(name):
     problem = PartitionProblem(array_of("thinned"), Requirement(), 6, MATCHED)
     straight = search.run(build(name, problem), 4, 2)
-    saved = checkpoint.load(checkpoint.dump(search.run(build(name, problem), 4, 1)))
+    saved = checkpoint.Checkpoint(search.run(build(name, problem), 4, 1))
+    saved = checkpoint.load(checkpoint.dump(saved)).islands
     resumed = build(name, problem)
     islands = [search.advance(resumed, 4, *pair, 2) for pair in enumerate(saved)]
     resumed.exchange(islands, 2)

@@ -84,9 +84,9 @@ def test_a_tiling_covers_each_element_once_with_the_shapes_and_leaves_out_the_fe
         ((5, 5), [], "domino", "25 elements cannot be shared out among tiles of 2"),
         ((8, 8), [0, 63], "domino", "like a chessboard, 30 of the 62 elements are black"),
         ((30, 30), [], "l4", r"one (row|column) in 2, 450 .* each tile covers 1 or 3.*at least 4"),
-        ((10, 10), [], "XXXX", "diagonal in 4"),
+        ((10, 10), [], "XXXX", "each tile covers 0 or 2"),
         ((4, 4), [1, 4], "domino", "element 0 fits in no tile"),
-        ((3, 3), [], "l3", "every way of laying the tiles leaves a gap"),
+        ((6, 6), [], "XX./.XX", "every way of laying the tiles leaves a gap"),
         ((2, 2), [], "XXX", "no XXX fits anywhere"),
     ],
 )

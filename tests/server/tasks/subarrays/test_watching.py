@@ -21,7 +21,7 @@ GRID = geometry.rectangle(12, 10)
 TURNS_DEG = np.random.default_rng(0).uniform(-25, 25, (len(GRID), 3))
 STEER = {"weighting": "steer", "offset_deg": 9.0}
 DELAY = {"weighting": "delay", "steer": 0.4 + 0.3j, "band": (0.8, 1.15)}
-SECTOR = AzElSector(-35, 35, 0, 15)
+SECTOR = AzElSector(-25, 20, 0, 15)
 MASK = Mask((20.0, 50.0), (-20.0, -32.0))
 CASES = {
     "matched": {"weighting": "matched"},
@@ -62,11 +62,11 @@ def test_the_running_level_is_the_exact_one(name, shapes):
     assert running_db == pytest.approx(problem.judge(labels).fitness - 0.15, abs=0.3)
 
 
-@pytest.mark.parametrize("options", [{}, STEER | {"offset_deg": 3.0}, {"scan": Cone(0, 0, 8)}])
+@pytest.mark.parametrize("options", [{}, DELAY | {"steer": -0.1 + 0j}, {"scan": Cone(0, 0, 4)}])
 def test_a_keep_out_that_the_free_design_breaks_is_kept(options):
-    keep_out = KeepOut(Cone(55, 20, 7), -37.0)
+    keep_out = KeepOut(Cone(42, 0, 5), -37.0)
     common = {"positions": GRID, "count": 24, "main_lobe_deg": 36.0} | options
     problem = partition_problem(keep_outs=(keep_out,), **common)
-    assert not problem.judge(searched(partition_problem(**common), 3).best.design).feasible
-    outcome = problem.conclude(searched(problem, 5).best)
+    assert not problem.judge(searched(partition_problem(**common), 1).best.design).feasible
+    outcome = problem.conclude(searched(problem, 7).best)
     assert outcome.metrics.keep_outs[0].level_db <= -37 and not outcome.unmet_limits
