@@ -11,11 +11,15 @@ from arraysmith_server.elements.array import AntennaArray
 from arraysmith_server.elements.element import ISOTROPIC, Element
 from arraysmith_server.elements.element_set import ElementSet
 from arraysmith_server.elements.feed import Look
+from arraysmith_server.elements.port_table import as_complex
 from arraysmith_server.errors import BadRequestError
 from arraysmith_server.ndarrays import Bools, Complexes, Floats
 from arraysmith_server.pattern.direct import look_sums
 
 _TERMS_PER_READING = 1_000_000
+# Linear along each axis, and circular each way.
+_POLARISATIONS = np.array([[1, 0], [0, 1], [1, 1j], [1, -1j]])
+_CLEARLY_MORE_COHERENT = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,8 @@ class Beam:
     def bare(cls, array: AntennaArray, look: Look) -> "Beam":
         """The array factor of the weights alone."""
         weights = array.weights
+        if isinstance(array.element, ElementSet) and array.phase_deg.any():
+            weights = _without_turning_phases(weights, array.element, look)
         return cls._of(array, look, weights, weights != 0, ISOTROPIC)
 
     @classmethod
@@ -86,6 +92,15 @@ class Beam:
 
     def power(self, uv: Complexes | complex) -> Floats:
         return (np.abs(self.fields(uv)) ** 2).sum(axis=0).reshape(np.shape(uv) or 1)
+
+
+def _without_turning_phases(weights: Complexes, elements: ElementSet, look: Look) -> Complexes:
+    """Sequentially turned elements are fed with phases that only undo their turn, and steer nothing."""
+    own = as_complex(elements.fields(unit_vectors(np.array([look.beam])), look.ratio))[:, 0]
+    parts = _POLARISATIONS @ own if len(own) == 2 else own
+    options = [weights, *(weights * np.exp(1j * np.angle(parts)))]
+    sums = np.abs(np.sum(options, axis=1)) / np.abs(weights).sum()
+    return options[int(sums.argmax())] if sums.max() > sums[0] + _CLEARLY_MORE_COHERENT else weights
 
 
 def summed_fields(

@@ -1,6 +1,7 @@
 """The main lobe, traced along rays: its edge, its widths and the first sidelobe beyond it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def cut_widths_deg(field: Field, azimuths_rad: Floats, column: int) -> Floats:
 
 def _widths_deg(field: Field, azimuths_rad: Floats, radii: Floats) -> Floats:
     headings, radii = np.exp(1j * azimuths_rad), radii.reshape(2, -1)
-    doubled: np.ndarray | int = 1
+    doubled: Any = 1
     if field.beam.is_shift_invariant and np.isnan(radii).any():
         # A flat array's lobe goes on through the horizon as its own mirror image, as at endfire.
         ends = field.ray_ends(np.array([headings, -headings]))

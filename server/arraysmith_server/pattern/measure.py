@@ -22,7 +22,7 @@ from arraysmith_server.pattern.keep_out_levels import exposure_of, keep_out_lobe
 from arraysmith_server.pattern.main_lobe import COARSE_STEPS, cut_widths_deg
 from arraysmith_server.pattern.metrics import CutMetrics, KeepOutLevel, Metrics, Place
 from arraysmith_server.pattern.one_beam import BeamPattern, Sidelobe, number
-from arraysmith_server.pattern.pointing import aim_of
+from arraysmith_server.pattern.pointing import aim_of_array
 from arraysmith_server.pattern.worst import WorstSidelobes
 from arraysmith_server.requirement.keep_outs import Exposure
 from arraysmith_server.requirement.regions import KeepOut, Region
@@ -64,7 +64,7 @@ def measuring_bytes(array: AntennaArray, requirement: Requirement) -> float:
 def without_own_steering(array: AntennaArray, look: Look) -> tuple[AntennaArray, complex]:
     """The array with any steering taken out of its own phases, and where they pointed that look."""
     bare = Beam.bare(array, look)
-    aim = aim_of(bare)
+    aim = aim_of_array(array, look)
     if abs(aim - bare.uv) < _NO_LEAN * bare.lobe:
         return array, bare.uv
     shift = (unit_vectors(aim) - unit_vectors(bare.uv)) * look.ratio
@@ -104,12 +104,8 @@ class Measurement(BeamPattern):
         shown = self.worst_pattern(masked=False) if requirement.offset_deg else self
         driven, follower = array.weights != 0, Follower(self, self.lean)
         weights = shown.beam.weights
-        if array.mixes_currents:
-            weights = (
-                Beam.of(replace(array, coupling=None), shown.look)
-                .seen_from(shown.direction)
-                .weights
-            )
+        if not array.has_one_factor:
+            weights = Beam.bare(array, shown.look).seen_from(shown.aim).weights
         directivity, array_gain = directivity_dbi(shown.field), array_gain_db(weights)
         return Metrics(
             elements=len(array),

@@ -16,7 +16,7 @@ from arraysmith_server.pattern.beam import Beam
 from arraysmith_server.pattern.field import Field
 from arraysmith_server.pattern.field_kernels import FIRST_NULL
 from arraysmith_server.pattern.main_lobe import FINE_STEPS, RAYS, MainLobe, cut_widths_deg, highest
-from arraysmith_server.pattern.pointing import aim_of, true_peak
+from arraysmith_server.pattern.pointing import aim_of, aim_of_array, true_peak
 from arraysmith_server.pattern.zoom import zoom_in
 from arraysmith_server.requirement.regions import Region, step_aside
 from arraysmith_server.requirement.requirement import Requirement
@@ -64,7 +64,7 @@ class BeamPattern:
                 array.element == ISOTROPIC and array.has_one_factor and array.feed.steers_exactly
             )
             if lean is None:
-                self.aim = aim_of(beam if is_bare else Beam.bare(array, look))
+                self.aim = aim_of(beam) if is_bare else aim_of_array(array, look)
             else:
                 self.aim += lean / look.ratio
             is_found = is_bare and (lean is None or beam.is_in_phase)

@@ -5,6 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from arraysmith_server.arrays.shape import line_azimuth_rad
+from arraysmith_server.elements.array import AntennaArray
+from arraysmith_server.elements.element_set import ElementSet
+from arraysmith_server.elements.feed import Look
 from arraysmith_server.ndarrays import Complexes, Floats
 from arraysmith_server.pattern.beam import Beam
 from arraysmith_server.pattern.field import Field
@@ -20,20 +23,32 @@ _STENCIL = np.array([0, 1, -1, 1j, -1j, 1 + 1j])
 _LONGEST_MOVE, _MOST_ROUNDS = 0.2, 60
 
 
+def aim_of_array(array: AntennaArray, look: Look) -> complex:
+    """Where the steering and the weights' own phases point the beam."""
+    bare = Beam.bare(array, look)
+    aim = aim_of(bare)
+    if isinstance(array.element, ElementSet) and abs(aim - bare.uv) > bare.lobe:
+        # Phases mean nothing apart from the patterns that they feed.
+        return _highest_peak(Beam.of(array, look))
+    return aim
+
+
 def aim_of(bare: Beam) -> complex:
-    """The highest peak of an array factor: where the weights' own phases steer it."""
-    if bare.is_in_phase or len(bare.weights) == 1:
-        return bare.uv
-    field = Field.of(bare)
+    """The same for an array factor."""
+    return bare.uv if bare.is_in_phase or len(bare.weights) == 1 else _highest_peak(bare)
+
+
+def _highest_peak(beam: Beam) -> complex:
+    field = Field.of(beam)
     power = field.grid_power()
     starts = np.concatenate([[0j], grid_peaks(field, power, 0.5 * power.max())])
     offsets, heights = field.climb(starts)
     twins = offsets[heights >= _TWIN_SHARE * heights.max()]
     offset = complex(twins[np.abs(twins).argmin()])
-    if (axis_rad := line_azimuth_rad(bare.positions_wl)) is not None and bare.is_shift_invariant:
+    if (axis_rad := line_azimuth_rad(beam.positions_wl)) is not None and beam.is_shift_invariant:
         axis = np.exp(1j * axis_rad)
         offset = (offset / axis).real * axis
-    return true_peak(bare, bare.uv + offset)
+    return true_peak(beam, beam.uv + offset)
 
 
 def true_peak(beam: Beam, near: complex) -> complex:
