@@ -55,7 +55,7 @@ def legend_below(axes: Axes, handles: list[Any] | None = None) -> None:
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
             bbox_transform=under,
-            ncols=3,
+            ncols=4 if len(handles) == 4 else 3,
             frameon=False,
             fontsize=9,
             columnspacing=1.2,
