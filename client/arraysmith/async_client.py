@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Mapping, Sequence
 from functools import partial
-from typing import Any, Literal, Self, Unpack
+from typing import Any, Self, Unpack
 
 from arraysmith import _calls
 from arraysmith._connection import RETRY_PAUSE_S, Connection, Patience, Stubs, Tls, grpc
@@ -83,7 +83,7 @@ class AsyncClient:
         array: ArraySource,
         *,
         points: int | None = None,
-        difference: Literal["az", "el"] | None = None,
+        difference: str | None = None,
         timeout_s: float | None = None,
         **options: Unpack[EvaluateOptions],
     ) -> PatternGrid:
@@ -97,7 +97,7 @@ class AsyncClient:
         phi_deg: Sequence[float] = (0.0, 90.0),
         *,
         points: int | None = None,
-        difference: Literal["az", "el"] | None = None,
+        difference: str | None = None,
         timeout_s: float | None = None,
         **options: Unpack[EvaluateOptions],
     ) -> PatternCuts:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Literal, Self, Unpack
+from typing import Any, Self, Unpack
 
 from arraysmith import _calls
 from arraysmith._connection import RETRY_PAUSE_S, Connection, Patience, Stubs, Tls, grpc
@@ -82,7 +82,7 @@ class Client:
         array: ArraySource,
         *,
         points: int | None = None,
-        difference: Literal["az", "el"] | None = None,
+        difference: str | None = None,
         timeout_s: float | None = None,
         **options: Unpack[EvaluateOptions],
     ) -> PatternGrid:
@@ -95,11 +95,11 @@ class Client:
         phi_deg: Sequence[float] = (0.0, 90.0),
         *,
         points: int | None = None,
-        difference: Literal["az", "el"] | None = None,
+        difference: str | None = None,
         timeout_s: float | None = None,
         **options: Unpack[EvaluateOptions],
     ) -> PatternCuts:
-        """The pattern along cuts through the beam, or through a monopulse `difference` beam."""
+        """The pattern along cuts through the beam, or through the "az" or "el" `difference` beam."""
         return self._run(
             self._calls.pattern(array, phi_deg, points, difference, options), timeout_s
         )

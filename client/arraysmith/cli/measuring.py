@@ -9,6 +9,10 @@ from arraysmith.cli.exits import Exit
 from arraysmith.errors import InvalidInputError
 
 _SWEPT_RATIOS = 0.5, 3.0
+_NO_DIFFERENCE_LOBE = (
+    "The difference beams' sidelobes start at their first minima; for the search's own figure, give "
+    "the --difference-lobe that the design was made for."
+)
 
 
 @click.command(cls=f.Command)
@@ -45,6 +49,8 @@ def evaluate(**flags: Any) -> Exit:
     with server.connect() as client:
         found = client.evaluate(source.array, **options)
         display.notes(found.notes)
+        if found.metrics.difference_beams and "difference_lobe_deg" not in options:
+            display.notes([_NO_DIFFERENCE_LOBE])
         display.warnings(found.warnings)
         if as_json:
             display.print_json(

@@ -18,6 +18,7 @@ from arraysmith.cli.inputs import Source
 from arraysmith.cli.problem_file import arguments_of
 from arraysmith.options import DataReference, KeepOutCone
 from arraysmith.results import Result
+from arraysmith.units import format_frequency, parse_frequency_hz
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,8 @@ def _spell(name: str, value: Any) -> Any:
     if name == "cosine_exponent":
         return f"cos:{value:.15g}"
     if name == "frequency_hz":
-        return f"{value / 1e6!r}MHz" if value / 1e6 * 1e6 == value else f"{value!r}Hz"
+        short = format_frequency(value).replace(" ", "")
+        return short if parse_frequency_hz(short) == value else f"{value!r}Hz"
     if name == "tiles":
         return "{}x{}".format(*value)
     if name == "subarray_weights":

@@ -5,7 +5,7 @@ import shlex
 import signal
 import socket
 import subprocess
-from functools import partial
+from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +17,8 @@ EXAMPLES = Path(__file__).parents[3] / "examples"
 
 
 @pytest.fixture
-def run(server, tmp_path):
-    return partial(run_command, server=server, cwd=tmp_path)
+def run(cli):
+    return lambda *words: subprocess.CompletedProcess(words, *astuple(cli("", *words)))
 
 
 def answer(done):
