@@ -17,7 +17,7 @@ from arraysmith_server.jit.simd import LANES
 from arraysmith_server.ndarrays import Bools, Complexes, Floats, Ints
 from arraysmith_server.requirement.outlook import Outlook
 from arraysmith_server.requirement.sampler import Sampler
-from arraysmith_server.requirement.samples import SIDELOBE
+from arraysmith_server.requirement.samples import SIDELOBE, Samples
 
 # A patch that fills this share of a block has it to itself; smaller ones are packed together.
 _FULL_ENOUGH = 0.7
@@ -90,7 +90,7 @@ def own_blocks(sights: list[Sight], per_lobe: float, width: int = LANES) -> Bloc
     for index, sight in enumerate(sights):
         sampler = Sampler(sight.outlook, per_lobe)
         plane = sampler.patches() if sight.outlook.cuts_rad is None else (np.empty(0, complex),)
-        parts.append(_blocks_of(sampler, plane, sight, index, width))
+        parts.append(_blocks_of(sampler.build(*plane), sight.look.ratio, sight.shift, index, width))
     return Blocks.join(parts)
 
 
@@ -131,10 +131,29 @@ def shared_blocks(
     return Blocks.join([shared, Blocks.join(list(_beside_grid(sights, per_lobe))).merged()])
 
 
+def swept_keep_outs(
+    sights: list[Sight], whole: Outlook, per_lobe: float, has_delays: bool
+) -> Blocks:
+    """Every offset that a scan or a band carries a keep-out over, for each look.
+
+    A few looks would see only a few of those. Where a keep-out lies among the blocks does not depend
+    on a digital beam, but does on a delay.
+    """
+    samples = Sampler(whole, per_lobe).build(np.empty(0, complex))
+    samples = samples.pick(samples.role != SIDELOBE)
+    ratio = whole.envelope.requirement.nominal.ratio
+    parts = (
+        _blocks_of(samples, ratio, sight.shift * has_delays, index, LANES)
+        for index, sight in enumerate(sights)
+    )
+    return Blocks.join(list(parts)).merged()
+
+
 def _beside_grid(sights: list[Sight], per_lobe: float) -> Iterator[Blocks]:
     for index, sight in enumerate(sights):
         sampler = _BesideGrid(replace(sight.outlook, basis_wl=None), per_lobe)
-        blocks = _blocks_of(sampler, (np.empty(0, complex),), sight, index, LANES)
+        samples = sampler.build(np.empty(0, complex))
+        blocks = _blocks_of(samples, sight.look.ratio, sight.shift, index, LANES)
         yield blocks._replace(offsets=blocks.offsets * [1, 1, 0])
 
 
@@ -151,13 +170,12 @@ def _grid_scale(sight: Sight, points: Complexes, periods: Complexes) -> Floats:
     return scale
 
 
-def _blocks_of(sampler: Sampler, plane: tuple, sight: Sight, index: int, width: int) -> Blocks:
-    samples = sampler.build(*plane)
+def _blocks_of(samples: Samples, ratio: float, shift: Floats, index: int, width: int) -> Blocks:
     lanes = _pack(samples.run, width)
     is_limit = samples.role != SIDELOBE
     scale = (samples.scale / np.where(is_limit, samples.threshold, 1)) ** 2
     return Blocks(
-        (samples.offsets * sight.look.ratio + sight.shift)[lanes],
+        (samples.offsets * ratio + shift)[lanes],
         np.arange(len(lanes)),
         np.full(len(lanes), index),
         np.ones(len(lanes), int),

@@ -29,13 +29,19 @@ from arraysmith_server.tasks.subarrays.pricing_kernels import (
     Watch,
 )
 from arraysmith_server.tasks.subarrays.problem import PartitionProblem
-from arraysmith_server.tasks.subarrays.sampling import Blocks, Sight, own_blocks, shared_blocks
+from arraysmith_server.tasks.subarrays.sampling import (
+    Blocks,
+    Sight,
+    own_blocks,
+    shared_blocks,
+    swept_keep_outs,
+)
 
 # The subarrays' own patterns, on each island, and the elements' own, which islands share.
 PARTS_BYTES, TABLE_BYTES = 96 << 20, 256 << 20
 # So that a move over every block stays far shorter than a generation.
 _MOST_ROWS = 120_000
-_TERMS_PER_BATCH, _CANDIDATE_BEAMS = 1_000_000, 400
+_TERMS_PER_BATCH, _CANDIDATE_BEAMS, _BAND_LOOKS = 1_000_000, 400, 5
 # The taper's own lobes are high enough to matter within so many main-lobe radii.
 _FLOOR_RADII = 2.5
 
@@ -80,6 +86,7 @@ class Watcher:
         self._whole = replace(self._scene.outlook(*self._edges), reference_db=0.0)
         self._xyz = centred(problem.positions_wl)
         self._is_steered = problem.beamforming.weighting in (Weighting.STEER, Weighting.DELAY)
+        self._has_delays = problem.beamforming.weighting is Weighting.DELAY
         self._requirement = replace(ideal.requirement, offset_deg=problem.beamforming.offset_deg)
         self._components = 1 + ideal.array.element.is_polarised
 
@@ -97,6 +104,9 @@ class Watcher:
                 blocks = shared_blocks(sights, *sharing, self._most_blocks(2 * len(sights)))
             else:
                 blocks = own_blocks(sights, fineness.per_lobe_of_many)
+            if self._whole.keep_outs and not self._ideal.requirement.is_single:
+                swept = swept_keep_outs(sights, self._whole, fineness.per_lobe, self._has_delays)
+                blocks = Blocks.join([blocks, swept])
         rows_per_block = len(blocks.block) / len(blocks.offsets)
         return self._watched(sights, blocks.nearest(self._most_blocks(rows_per_block)))
 
@@ -154,7 +164,7 @@ class Watcher:
         if requirement.scan and self._is_steered:
             return self._widest_shifts(most)
         if requirement.scan or (requirement.has_band and not self._is_steered):
-            return requirement.spread(most if requirement.scan else min(most, 5))
+            return requirement.spread(most if requirement.scan else min(most, _BAND_LOOKS))
         ends = [0.0, 1.0] if requirement.has_band else [0.0]
         turns = np.zeros(1)
         if requirement.offset_deg:
@@ -179,8 +189,7 @@ class Watcher:
         return coordinates[chosen]
 
     def _shifts(self, looks: Look) -> Floats:
-        feed = Feed(has_delays=self._problem.beamforming.weighting is Weighting.DELAY)
-        return feed.shifts(looks) * self._is_steered
+        return Feed(has_delays=self._has_delays).shifts(looks) * self._is_steered
 
     @property
     def _has_twins(self) -> bool:
