@@ -18,13 +18,13 @@ from arraysmith_server.elements.feed import Look
 from arraysmith_server.interruption import yield_point
 from arraysmith_server.jit.simd import padded
 from arraysmith_server.ndarrays import Complexes, Floats, Ints
-from arraysmith_server.tasks.tolerance import kernels
-from arraysmith_server.tasks.tolerance.errors import Faults, polar
+from arraysmith_server.tasks.tolerance.errors import Faults, phasor
+from arraysmith_server.tasks.tolerance.sum_kernels import Terms, sum_terms
 
 # No lobe is taken to be wider than those of an aperture this short.
 _SHORTEST_WL = 1.5
 # In lobes: the step of the differences that find a peak, the longest move, and the last that matters.
-_PEAK_STEP, _LONGEST_MOVE, _SETTLED = 0.05, 0.2, 5e-3
+_PEAK_STEP, _LONGEST_MOVE, _SETTLED = 0.05, 0.2, 0.015
 _STENCIL = np.array([0, 1, -1, 1j, -1j])
 PEAK_ROUNDS = 20
 _TERMS_PER_CALL = 2_000_000
@@ -89,19 +89,22 @@ class Design:
         beam, analogue = ((uv / self.axis).real * self.axis for uv in (looks.beam, looks.analogue))
         return Look(beam, looks.ratio, analogue)
 
-    def patterns(self, toward: Floats, ratios: Floats) -> Floats:
+    def patterns(self, directions: Complexes, ratios: Floats | float) -> Floats:
         """[direction, part, element] for elements that each have their own; otherwise empty."""
         element = self.array.element
         if not isinstance(element, ElementSet):
             return _NOTHING
-        return _padded(element.fields(toward, ratios)[..., self.on])
+        toward = unit_vectors(directions / np.maximum(1, np.abs(directions))).reshape(-1, 3)
+        return _padded(
+            element.fields(toward, np.broadcast_to(ratios, directions.shape).ravel())[..., self.on]
+        )
 
-    def shared_power(self, toward: Floats, ratios: Floats | float) -> Floats:
-        """What multiplies the power of the sums."""
+    def shared_power(self, directions: Complexes, ratios: Floats | float) -> Floats:
+        """What multiplies the power of the sums. Beyond the horizon it stays as it is there."""
         element = self.array.element
         if isinstance(element, ElementSet) or element == ISOTROPIC:
-            return np.ones(toward.shape[:-1])
-        return element.power(toward, ratios)
+            return np.ones(np.shape(directions))
+        return element.power(unit_vectors(directions / np.maximum(1, np.abs(directions))), ratios)
 
 
 class Batch:
@@ -125,7 +128,9 @@ class Batch:
         """[trial, element], less the steering. `looks` has one for each trial, or one for all."""
         array = self.design.array
         commanded = array.voltages(looks)[:, self.design.on].astype(np.complex64)
-        voltages = commanded * self.faults.gains[trials]
+        voltages = commanded * (
+            self.faults.gains if trials is self.trials else self.faults.gains[trials]
+        )
         if array.coupling is None or not array.mixes_currents:
             return voltages
         steering = array.steering(looks)
@@ -134,8 +139,9 @@ class Batch:
 
     def untilted(self, leans: Complexes) -> "Batch":
         """With phases that bring each trial's array factor back by its offset."""
-        turns = np.column_stack([leans.real, leans.imag]).astype(np.float32) @ self.design.xyz[:2]
-        gains = self.faults.gains * polar(1.0, 2 * np.pi * turns[:, : len(self.design)])
+        slopes = 2 * np.pi * np.column_stack([leans.real, leans.imag]).astype(np.float32)
+        gains = phasor(slopes @ self.design.xyz[:2, : len(self.design)])
+        gains *= self.faults.gains
         return Batch(self.design, self.faults._replace(gains=gains))
 
     def powers(self, trials: Ints, looks: Look, directions: Complexes) -> Floats:
@@ -178,33 +184,42 @@ class Batch:
                 break
         return peaks, tops
 
-    def _powers(self, trials: Ints, looks: Look, directions: Complexes) -> Floats:
-        design, each = self.design, directions.shape[1]
+    def sums(self, trials: Ints, looks: Look, directions: Complexes, patterns: Floats) -> Complexes:
+        """[component, look, k], without a shared pattern. `patterns` are the design's for the directions."""
         currents, rows = self._rows(trials, looks)
-        toward, ratios = unit_vectors(directions).reshape(-1, 3), np.repeat(looks.ratio, each)
-        waves = toward * ratios[:, None]
-        offsets = waves - np.repeat(unit_vectors(looks.beam) * looks.ratio[:, None], each, axis=0)
-        patterns = design.patterns(toward, ratios)
-        sums = np.empty((len(toward), max(1, patterns.shape[1] // 2)), np.complex64)
-        picks = np.repeat(np.column_stack([trials, rows]), each, axis=0)
-        vectors = np.stack([offsets, waves], axis=1).astype(np.float32)
-        kernels.sum_terms(design.xyz, self.shifts, currents, patterns, picks, vectors, sums)
-        power = (np.abs(sums).astype(float) ** 2).sum(axis=1) * design.shared_power(toward, ratios)
-        return power.reshape(directions.shape)
+        terms = Terms(self.design.xyz, self.shifts, currents, patterns)
+        out = np.empty((max(1, patterns.shape[1] // 2), *directions.shape), np.complex64)
+        # Fresh arrays of fixed types, so that the kernel is compiled once.
+        beams, ratios = np.array(looks.beam, complex), np.array(looks.ratio, float)
+        sum_terms(
+            terms, trials.copy(), rows.copy(), beams, ratios, directions.astype(complex, "C"), out
+        )
+        return out
+
+    def _powers(self, trials: Ints, looks: Look, directions: Complexes) -> Floats:
+        design, ratios = self.design, looks.ratio[:, None]
+        sums = self.sums(trials, looks, directions, design.patterns(directions, ratios))
+        return total_power(sums) * design.shared_power(directions, ratios)
 
     def _rows(self, trials: Ints, looks: Look) -> tuple[Floats, Ints]:
         """Currents as the kernel takes them, and each look's row; kept while all looks are one."""
         look = None
         if not self.design.has_fixed_currents:
             if any((values != values[0]).any() for values in looks):
-                return planar(self.currents(trials, looks)), np.arange(len(trials))
+                return _planar(self.currents(trials, looks)), np.arange(len(trials))
             look = Look(*(values[0].item() for values in looks))
         if self._kept[0] != look or self._kept[1] is _NOTHING:
-            self._kept = look, planar(self.currents(self.trials, looks.pick([0])))
+            self._kept = look, _planar(self.currents(self.trials, looks.pick([0])))
         return self._kept[1], trials
 
 
-def planar(currents: Complexes) -> Floats:
+def total_power(fields: Complexes) -> Floats:
+    """Over the components, which are the first axis."""
+    power = np.abs(fields) ** 2
+    return power[0] if len(power) == 1 else power.sum(axis=0)
+
+
+def _planar(currents: Complexes) -> Floats:
     """[row, re/im, element], padded to whole vectors."""
     out = np.zeros((len(currents), 2, padded(currents.shape[1])), np.float32)
     out[:, 0, : currents.shape[1]], out[:, 1, : currents.shape[1]] = currents.real, currents.imag

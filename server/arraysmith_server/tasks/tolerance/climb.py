@@ -7,10 +7,11 @@ import numpy as np
 from arraysmith_server.interruption import yield_point
 from arraysmith_server.ndarrays import Floats, Ints
 
-# A climb ends once no step loses more than this; on a smooth top, a quarter of it is left.
-_FLAT_DB = 0.03
-_SHRINK, _GROW, _LONGEST_STRIDE, _SHORTEST_STRIDE = 3.0, 1.5, 4.0, 0.01
-_MOST_SWEEPS = 40
+# A climb ends once no step loses more than the first of these, so that a smooth top is a quarter of
+# it away at most, and no step that gains promises more than the second.
+_FLAT_DB, _SLIGHT_DB = 0.06, 0.008
+_SHRINK, _GROW, _LONGEST_STRIDE, _SHORTEST_STRIDE = 3.0, 2.0, 4.0, 0.01
+_MOST_SWEEPS, _SAME_DB = 40, 1e-7
 
 # Given a move, some of the starts, their states and a signed stride for each: the levels, in dB, of
 # the states so moved, which it writes back.
@@ -36,8 +37,13 @@ def climb(move: Move, move_count: int, states: Floats, levels_db: Floats, groups
             winners = np.flatnonzero(has_risen)
             states[going[winners]] = tried[winners + len(going) * tried_db.argmax(axis=0)[winners]]
             levels_db[going[winners]] += rise_db[winners]
-            is_climbing = rise_db > _FLAT_DB / 10
-            is_steep = (drop_db > _FLAT_DB) & (stride > _SHORTEST_STRIDE)
+            # What is left, beyond this step, of the parabola through the three levels.
+            bend_db = np.maximum(drop_db - rise_db, 1e-4)
+            left_db = (drop_db + rise_db) ** 2 / (8 * bend_db) - rise_db
+            is_climbing = has_risen & (left_db > _SLIGHT_DB)
+            # A border turns a step back to the same level, and its slope hides no top within one step.
+            shortest = np.where(np.abs(rise_db) < _SAME_DB, 1.0, _SHORTEST_STRIDE)
+            is_steep = (drop_db > _FLAT_DB) & (stride > shortest)
             factor = np.where(is_climbing, _GROW, np.where(is_steep, 1 / _SHRINK, 1.0))
             strides[going, number] = np.minimum(stride * factor, _LONGEST_STRIDE)
             is_open |= is_climbing | is_steep

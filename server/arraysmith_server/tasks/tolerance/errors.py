@@ -105,14 +105,14 @@ class Errors:
                 alive &= values >= size
             elif shifts_wl is not None:
                 shifts_wl += np.float32(size) * values
-        return Faults(polar(np.exp(nepers) * alive, radians), shifts_wl)
+        return Faults(phasor(radians) * (np.exp(nepers) * alive), shifts_wl)
 
 
-def polar(magnitude: Floats | float, radians: Floats) -> Complexes:
+def phasor(radians: Floats) -> Complexes:
     """In single precision, whose sine is many times faster than the complex exponential."""
     radians = radians.astype(np.float32, copy=False)
     out = np.empty(radians.shape, np.complex64)
-    out.real, out.imag = magnitude * np.cos(radians), magnitude * np.sin(radians)
+    out.real, out.imag = np.cos(radians), np.sin(radians)
     return out
 
 

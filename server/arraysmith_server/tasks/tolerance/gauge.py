@@ -7,7 +7,6 @@ exact measure.
 
 import numpy as np
 
-from arraysmith_server.arrays.directions import unit_vectors
 from arraysmith_server.arrays.shape import extent_wl, is_flat
 from arraysmith_server.ndarrays import Bools, Complexes, Floats
 from arraysmith_server.pattern.measure import Measurement
@@ -150,9 +149,7 @@ class Gauge:
         if len(loose := np.flatnonzero(~found.is_placed)):
             looks = self._design.in_plane(self._requirement.looks(self._cover))
             offsets = self._design.frame.offsets(found.lobes[loose])[:, None]
-            gains = np.maximum(
-                self._design.shared_power(unit_vectors(looks.beam), looks.ratio), 1e-12
-            )
+            gains = np.maximum(self._design.shared_power(looks.beam, looks.ratio), 1e-12)
             merits = self._screen.own_weights(looks, offsets)[int(is_masked)] / gains
             merits -= 1e-6 * np.abs(looks.beam + offsets / looks.ratio)
             coordinates[loose] = self._cover[merits.argmax(axis=1)]
@@ -167,7 +164,7 @@ class Gauge:
             np.concatenate(picks),
         )
         look = self._screen.views[0].look
-        gain = self._design.shared_power(unit_vectors(look.beam), look.ratio)
+        gain = self._design.shared_power(look.beam, look.ratio)
         hope_db = 10 * np.log10(np.concatenate(highs) * gain / references[trials] + 1e-30)
         lobes, none = self._design.frame.lobes(watch.offsets[samples]), np.zeros(len(trials))
         found = Nominees(trials, 0 * trials, lobes, hope_db + keep_outs.SLACK_DB, none, none > 0)

@@ -1,20 +1,27 @@
-"""Array factors of many trials on one grid, by two matrix products each.
+"""Array factors of many trials on one grid, by sums along x and then along y.
 
 A wave is the vector that multiplies positions in a phase, and the grid is even in its x and y.
-Elements lie on the products' nodes, as on a lattice, or are spread onto them. Heights take a few
+Elements lie on the sums' nodes, as on a lattice, or are spread onto them. Heights take a few
 layers: whole grids for chosen values of the wave's z, between which a polynomial interpolates.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
+from arraysmith_server.jit.simd import aligned_zeros, padded
 from arraysmith_server.ndarrays import Complexes, Floats
 from arraysmith_server.pattern.direct import phasors
 from arraysmith_server.pattern.field import windowed_sinc
-from arraysmith_server.tasks.tolerance import grid_kernels as kernels
-from arraysmith_server.tasks.tolerance.errors import polar
-from arraysmith_server.tasks.tolerance.grid_kernels import NODE_EXCESS, TAPS, Readout
+from arraysmith_server.tasks.tolerance.grid_kernels import (
+    BELL,
+    BLOCK,
+    NODE_EXCESS,
+    TAPS,
+    Plan,
+    Readout,
+)
 
 SAMPLES_PER_LOBE = 4.0
 # Element patterns need samples too, however small the array.
@@ -27,6 +34,8 @@ _READING_BETA = 9.0
 _LAYER_ERROR = 0.04
 # A normal error passes this many standard deviations once in 500 million draws.
 _FARTHEST_SIGMAS = 6.0
+# Nanoseconds: of a pair of nodes at a grid point, and of an element.
+_SUM_WORK, _SPREAD_WORK = 0.07, 20.0
 
 
 class Grid:
@@ -39,56 +48,54 @@ class Grid:
     def __init__(
         self, positions_wl: Floats, reach: float, shift_wl: float, top_ratio: float
     ) -> None:
-        self._positions_wl, self.has_shifts = positions_wl.T.astype(np.float32), shift_wl > 0
+        self._positions_wl, self.has_shifts = positions_wl, shift_wl > 0
         extents_wl = np.ptp(positions_wl, axis=0)
         lengths_wl = np.maximum(extents_wl[:2] + _HEIGHT_CROWDING * extents_wl[2], _SHORTEST_WL)
         self.steps = 1 / (SAMPLES_PER_LOBE * lengths_wl)
-        halves = (reach / self.steps).astype(int) + TAPS // 2
-        self.axes = axes = [
-            np.arange(-half, half + 1) * step for half, step in zip(halves, self.steps, strict=True)
+        halves = [padded(int(reach / step) + TAPS // 2 + 1, BLOCK) - 1 for step in self.steps]
+        # A row has one more point than its lines, which fills its last vector.
+        self.axes = [
+            np.arange(-half, half + 1 + more) * step
+            for half, step, more in zip(halves, self.steps, (1, 0), strict=True)
         ]
-        self.shape = len(axes[1]), len(axes[0])
+        self.shape = len(self.axes[1]), len(self.axes[0])
+        self._gaps_wl = 1 / (2 * NODE_EXCESS * self.steps * halves)
         halves_wl = np.abs(positions_wl[:, :2]).max(axis=0) + _FARTHEST_SIGMAS * shift_wl
-        self._gaps_wl = [1 / (2 * NODE_EXCESS * np.abs(axis).max()) for axis in axes]
-        self._counts = [
-            2 * (int(half / gap) + TAPS // 2) + 1
-            for half, gap in zip(halves_wl, self._gaps_wl, strict=True)
-        ]
-        levels = [np.unique(along.round(6), return_inverse=True) for along in positions_wl.T[:2]]
-        self._levels_wl, self._sites = [found[0] for found in levels], None
-        if not shift_wl and math.prod(map(len, self._levels_wl)) <= math.prod(self._counts):
-            self._counts = [len(found) for found in self._levels_wl]
-            self._sites = levels[1][1] * self._counts[0] + levels[0][1]
+        pairs = (halves_wl / self._gaps_wl).astype(int) + TAPS // 2 + 1
+        levels_wl = [np.union1d(np.abs(along.round(6)), 0) for along in positions_wl.T[:2]]
+        self._is_spread = shift_wl > 0 or math.prod(map(len, levels_wl)) > pairs.prod()
+        # From the middle out.
+        self._nodes_wl = levels_wl
+        if self._is_spread:
+            self._nodes_wl = [
+                np.arange(n) * gap for n, gap in zip(pairs, self._gaps_wl, strict=True)
+            ]
         height_wl = float(np.abs(positions_wl[:, 2]).max()) + 2 * shift_wl
         self._layers = _layer_waves(height_wl, top_ratio)
-        products = self._counts[1] * self.shape[1] * (self._counts[0] + self.shape[0])
-        self.work = len(self._layers) * (0.1 * products + 20.0 * len(positions_wl))
-        self.table_bytes = 8.0 * np.dot(self._counts, self.shape[::-1])
-        self._tables: tuple[Complexes, Complexes] | None = None
+        across, down = map(len, self._nodes_wl)
+        sums = down * self.shape[1] * (2 * across + self.shape[0])
+        self.work = len(self._layers) * (_SUM_WORK * sums + _SPREAD_WORK * len(positions_wl))
+        self.table_bytes = 4.0 * (across * self.shape[1] + down * self.shape[0])
 
     @property
     def offsets(self) -> Complexes:
         """[y, x]: each point's wave, less its z."""
         return self.axes[0] + 1j * self.axes[1][:, None]
 
-    def layers(self, weights: Complexes, shifts_wl: Floats | None) -> Complexes:
-        """One trial's [layer, y, x]: the sum of w exp(j 2 pi position.wave)."""
-        x, y, z = self._positions_wl if shifts_wl is None else self._positions_wl + shifts_wl
-        weights = weights[None]
-        if self._layers.any():
-            weights = weights * polar(1.0, np.outer(2 * np.pi * self._layers, z))
-        nodes = np.zeros((len(weights), *self._counts[::-1]), np.complex64)
-        if self._sites is None:
-            columns, rows = (
-                along * np.float32(1 / gap) + np.float32(count // 2)
-                for along, gap, count in zip((x, y), self._gaps_wl, self._counts, strict=True)
+    @cached_property
+    def plan(self) -> Plan:
+        sites = np.empty(0, np.int64)
+        if not self._is_spread:
+            x, y = (
+                len(nodes) - 1 + np.sign(along) * np.searchsorted(nodes, np.abs(along))
+                for nodes, along in zip(self._nodes_wl, self._positions_wl.round(6).T, strict=False)
             )
-            kernels.spread(columns, rows, weights, nodes)
-        else:
-            kernels.scatter(self._sites, weights, nodes)
-        if self._tables is None:
-            self._tables = self._table(0), np.ascontiguousarray(self._table(1).T)
-        return self._tables[1] @ (nodes @ self._tables[0])
+            sites = (x * padded(2 * len(self._nodes_wl[1]) - 1, TAPS) + y).astype(np.int64)
+        xyz = np.ascontiguousarray(self._positions_wl.T, np.float32)
+        return Plan(xyz, sites, 1 / self._gaps_wl, self._layers, self._table(0), self._table(1))
+
+    def workspace(self) -> Complexes:
+        return aligned_zeros(len(self._layers), *self.shape, dtype=np.complex64)
 
     def shares(self, waves_z: Floats) -> Floats:
         """[layer, ...]: Lagrange's weights."""
@@ -115,16 +122,16 @@ class Grid:
             np.ascontiguousarray(self.shares(waves[:, 2]).T),
         )
 
-    def _table(self, axis: int) -> Complexes:
-        """[node, grid point]; for spread elements it also undoes the bell."""
-        waves, count, gap_wl = self.axes[axis], self._counts[axis], self._gaps_wl[axis]
-        if self._sites is not None:
-            return phasors(self._levels_wl[axis], waves)
-        z, areas = np.polynomial.legendre.leggauss(4 * TAPS)
-        bell = areas * TAPS / 2 * np.exp(kernels.BELL * (np.sqrt(1 - z**2) - 1))
-        spectrum = np.cos(np.outer(waves, np.pi * TAPS * gap_wl * z)) @ bell
-        nodes_wl = (np.arange(count) - count // 2) * gap_wl
-        return phasors(nodes_wl, waves) / spectrum.astype(np.float32)
+    def _table(self, axis: int) -> Floats:
+        """For spread elements it also undoes the bell."""
+        waves = np.arange((len(self.axes[axis]) + 1) // 2) * self.steps[axis]
+        table = phasors(waves, self._nodes_wl[axis])
+        if self._is_spread:
+            z, areas = np.polynomial.legendre.leggauss(4 * TAPS)
+            bell = areas * TAPS / 2 * np.exp(BELL * (np.sqrt(1 - z**2) - 1))
+            table /= np.cos(np.outer(waves, np.pi * TAPS * self._gaps_wl[axis] * z)) @ bell[:, None]
+        parts = table.view(np.float32).reshape(-1, BLOCK, table.shape[1], 2)
+        return np.ascontiguousarray(parts.transpose(0, 2, 3, 1))
 
 
 def _layer_waves(height_wl: float, top_ratio: float) -> Floats:

@@ -156,7 +156,10 @@ class Hills:
         return self.exposure.counts(looks.beam)
 
     def _looks(self, states: Floats) -> Look:
-        looks = self.requirement.looks(states[:, :DIMENSIONS])
+        if self.requirement.is_single:
+            looks = Look(*(np.full(len(states), value) for value in self.requirement.nominal))
+        else:
+            looks = self.requirement.looks(states[:, :DIMENSIONS])
         return looks if self.exposure else self.batch.design.in_plane(looks)
 
     def _aims(self, trials: Ints, looks: Look) -> Complexes:

@@ -9,7 +9,7 @@ from arraysmith_server.tasks.tolerance.built import Batch, Design
 
 _STEPS_PER_LOBE = 8
 # Enough that a shoulder cannot lie between two rays unseen, as multiples of the main lobe's radius.
-_RAYS_PER_LOBE, _FEWEST_RAYS = 24, 48
+_RAYS_PER_LOBE, _FEWEST_RAYS = 18, 48
 # In lobes: how far rays go on beyond the design's own main lobe, and the farthest that it is sought.
 _BEYOND_EDGE, _FARTHEST_EDGE = 1.25, 8.0
 

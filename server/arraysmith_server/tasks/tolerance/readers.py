@@ -14,18 +14,21 @@ from arraysmith_server.elements.element_set import ElementSet
 from arraysmith_server.elements.feed import Look
 from arraysmith_server.interruption import yield_point
 from arraysmith_server.ndarrays import Bools, Complexes, Floats
-from arraysmith_server.tasks.tolerance import grid_kernels, kernels
-from arraysmith_server.tasks.tolerance.built import Batch, Design, planar
-from arraysmith_server.tasks.tolerance.errors import polar
+from arraysmith_server.tasks.tolerance import grid_kernels
+from arraysmith_server.tasks.tolerance.built import Batch, Design, total_power
+from arraysmith_server.tasks.tolerance.errors import phasor
 from arraysmith_server.tasks.tolerance.grid import Grid
 
 # Nanoseconds: of a term in a matrix product, of one with a sine of its own, and of reading a grid.
 _PRODUCT_WORK, _TERM_WORK, _READING_WORK = 0.15, 0.7, 10.0
 _MOST_TABLE_BYTES = 256 << 20
 _TERMS_PER_CHUNK = 250_000
+# Trials are read so few at a time that this many powers stay in the cache until they are used.
+_POWERS_PER_READING = 150_000
 
-# A trial's power on the whole grid, if that is wanted, and its [component, point] fields.
-Reading = tuple[Floats | None, Complexes]
+# Of a few trials: the [trial, v, u] power on the grid, if that is wanted, and the
+# [component, trial, point] fields.
+Reading = tuple[Floats, Complexes]
 
 
 class Reader(ABC):
@@ -38,7 +41,7 @@ class Reader(ABC):
 
     @abstractmethod
     def read(self, batch: Batch) -> Iterator[Reading]:
-        """Trial by trial; each reading may overwrite the last."""
+        """In order; each reading may overwrite the last."""
 
     def _toward(self, offsets: Complexes) -> Floats:
         return unit_vectors(self.look.beam + offsets / self.look.ratio)
@@ -69,7 +72,7 @@ class GridReader(Reader):
         self, design: Design, look: Look, grid: Grid, offsets: Complexes, wanted: Bools | None
     ) -> None:
         super().__init__(design, look)
-        self._grid, self._shares = grid, None
+        self._grid, self._shares = grid, np.empty((0, 0, 0), np.float32)
         heights = self._toward(offsets)[:, 2] * look.ratio
         self._readout = grid.readout(np.column_stack([offsets.real, offsets.imag, heights]))
         if wanted is not None:
@@ -81,20 +84,19 @@ class GridReader(Reader):
         # The grid's x and y count from the beam, and its z from the horizon.
         beam = (2 * np.pi * self.look.ratio * unit_vectors(self.look.beam)).astype(np.float32)
         if (heights_wl := self.design.positions_wl[:, 2]).any():
-            weights *= polar(1.0, -beam[2] * heights_wl)
+            weights *= phasor(-beam[2] * heights_wl)
         if shifts_wl is not None and self.look.beam:
-            weights *= polar(1.0, beam[:2] @ shifts_wl[:, :2])
-        fields = np.empty((1, len(self._readout.corners)), np.complex64)
-        power = None if self._shares is None else np.empty(self._grid.shape, np.float32)
-        for trial in batch.trials:
+            weights *= phasor(beam[:2] @ shifts_wl[:, :2])
+        grid, points, space = self._grid, len(self._readout.corners), self._grid.workspace()
+        stride = max(1, _POWERS_PER_READING // (space[0].size + points))
+        fields = np.empty((1, stride, points), np.complex64)
+        power = np.empty((stride * bool(self._shares.size), *grid.shape), np.float32)
+        for first in range(0, len(weights), stride):
             yield_point()
-            layers = self._grid.layers(
-                weights[trial], None if shifts_wl is None else shifts_wl[trial]
-            )
-            grid_kernels.read(self._readout, layers, fields[0])
-            if power is not None and self._shares is not None:
-                grid_kernels.grid_power(layers, self._shares, power)
-            yield power, fields
+            some, count = slice(first, first + stride), min(stride, len(weights) - first)
+            inputs = weights[some], batch.shifts[some], self._readout, self._shares
+            grid_kernels.transform(grid.plan, *inputs, space, power, fields[0])
+            yield power[:count], fields[:, :count]
 
 
 class DirectReader(Reader):
@@ -113,35 +115,27 @@ class DirectReader(Reader):
         stride = max(1, _TERMS_PER_CHUNK // len(self.design))
         chunks = np.split(self._offsets, range(stride, len(self._offsets), stride))
         fields = np.concatenate([self._sums(batch, currents, chunk) for chunk in chunks], axis=2)
-        power = None if self._wanted is None else np.zeros(self._wanted.shape, np.float32)
-        for own in fields:
-            if power is not None:
-                power[self._wanted] = total_power(own[:, self._listed :])
-            yield power, own[:, : self._listed]
+        power = np.empty((0, 0, 0), np.float32)
+        if self._wanted is not None:
+            power = np.zeros((len(currents), *self._wanted.shape), np.float32)
+            power[:, self._wanted] = total_power(fields[..., self._listed :])
+        yield power, fields[..., : self._listed]
 
     def _sums(self, batch: Batch, currents: Complexes, offsets: Complexes) -> Complexes:
-        """[trial, component, point]."""
+        """[component, trial, point]."""
         yield_point()
-        design, look, toward = self.design, self.look, self._toward(offsets)
-        steps = look.ratio * (toward - unit_vectors(look.beam))
-        patterns = design.patterns(toward, np.full(len(toward), look.ratio))
-        if batch.faults.shifts_wl is None:
-            turns = steps @ design.positions_wl.T
-            terms = polar(1.0, 2 * np.pi * (turns - np.rint(turns)))[None]
-            if patterns.size:
-                own = patterns[..., : len(design)].swapaxes(0, 1)
-                terms = terms * (own[::2] + 1j * own[1::2])
-            return (currents @ terms.swapaxes(1, 2)).swapaxes(0, 1)
-        vectors = np.stack([steps, look.ratio * toward], axis=1).astype(np.float32)
-        sums = np.empty((len(currents), len(toward), max(1, patterns.shape[1] // 2)), np.complex64)
-        rows = planar(currents)
-        for trial in batch.trials:
-            picks = np.full((len(toward), 2), trial)
-            kernels.sum_terms(design.xyz, batch.shifts, rows, patterns, picks, vectors, sums[trial])
-        return sums.swapaxes(1, 2)
-
-
-def total_power(fields: Complexes) -> Floats:
-    """Over the components, which are the first axis."""
-    power = np.abs(fields) ** 2
-    return power[0] if len(power) == 1 else power.sum(axis=0)
+        design, look = self.design, self.look
+        directions = look.beam + offsets / look.ratio
+        patterns = design.patterns(directions, look.ratio)
+        if batch.faults.shifts_wl is not None:
+            trials = batch.trials[:, None]
+            sums = [batch.sums(trial, look.batch, directions[None], patterns) for trial in trials]
+            return np.concatenate(sums, axis=1)
+        turns = (
+            look.ratio * (self._toward(offsets) - unit_vectors(look.beam)) @ design.positions_wl.T
+        )
+        terms = phasor(2 * np.pi * (turns - np.rint(turns)))[None]
+        if patterns.size:
+            own = patterns[..., : len(design)].swapaxes(0, 1)
+            terms = terms * (own[::2] + 1j * own[1::2])
+        return currents @ terms.swapaxes(1, 2)

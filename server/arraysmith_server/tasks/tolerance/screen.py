@@ -11,18 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arraysmith_server.arrays.directions import angle_between_deg, unit_vectors
+from arraysmith_server.arrays.directions import angle_between_deg
 from arraysmith_server.elements.element_set import ElementSet
 from arraysmith_server.elements.feed import Look
 from arraysmith_server.interruption import yield_point
 from arraysmith_server.ndarrays import Bools, Complexes, Floats, Ints
 from arraysmith_server.requirement.envelope import Envelope
 from arraysmith_server.requirement.requirement import Requirement
-from arraysmith_server.tasks.tolerance import kernels
-from arraysmith_server.tasks.tolerance.built import Batch, Design
+from arraysmith_server.tasks.tolerance import screen_kernels as kernels
+from arraysmith_server.tasks.tolerance.built import Batch, Design, total_power
 from arraysmith_server.tasks.tolerance.grid import Grid
 from arraysmith_server.tasks.tolerance.rays import Rays
-from arraysmith_server.tasks.tolerance.readers import Reader, make_reader, total_power
+from arraysmith_server.tasks.tolerance.readers import Reader, make_reader
 
 # How far a peak may stand above its estimate, at the look that was sampled and at one between those.
 _SLACK_DB, _SLACK_BETWEEN_LOOKS_DB = 0.35, 1.5
@@ -32,7 +32,6 @@ _LISTING_DB = 0.4
 _CLIFF = 1.25
 # The grid takes over this many lobes before the rays end.
 _OVERLAP = 0.6
-_MOST_NOMINEES = 256
 
 
 class Nominees(NamedTuple):
@@ -65,7 +64,9 @@ class Sheet(NamedTuple):
             lowest = np.minimum(lowest, np.minimum(weights[:, :-2, 1:-1], weights[:, 2:, 1:-1]))
         is_cliff = np.pad(inner > _CLIFF * lowest, ((0, 0), (1, 1), (1, 1))) & counted
         return cls(
-            (weights * counted).astype(np.float32), list(map(np.flatnonzero, is_cliff)), across
+            (weights * counted).astype(np.float32),
+            [np.ascontiguousarray(np.argwhere(each)) for each in is_cliff],
+            across,
         )
 
 
@@ -141,37 +142,32 @@ class Screen:
         doubts = np.zeros((len(self.views), len(batch.trials), self.figures))
         listed, extras = _Lists(10 ** (-(self.slack_db + _LISTING_DB) / 10)), []
         for reader, numbers, sheet in self.passes:
-            first = self.views[numbers[0]]
+            first, done = self.views[numbers[0]], 0
             centred = batch.untilted((peaks[numbers[0]] - first.peak) * first.look.ratio)
-            for trial, (grid_power, fields) in enumerate(reader.read(centred)):
+            for grid_power, fields in reader.read(centred):
                 power = total_power(fields)
+                some = slice(done, done + len(power))
                 for k, number in enumerate(numbers):
                     view = self.views[number]
-                    fan = (
-                        power[k * size : (k + 1) * size].reshape(view.element.shape) * view.element
+                    fan = power[:, k * size : (k + 1) * size].reshape(-1, *view.element.shape)
+                    fan = np.multiply(fan, view.element, order="C")
+                    borders = rays.limits, view.ends, rays.is_round
+                    kernels.clear_main_lobes(
+                        fan, view.fan.weights, *borders, edges[number, some], doubts[number, some]
                     )
-                    doubts[number, trial] = kernels.clear_main_lobe(
-                        fan,
-                        view.fan.weights,
-                        rays.limits,
-                        view.ends,
-                        rays.is_round,
-                        edges[number, trial],
-                    )
-                    listed.add(fan, view.fan, (number, False))
-                if sheet is not None and grid_power is not None:
-                    listed.add(grid_power, sheet, (numbers[0], True))
+                    listed.add(fan, view.fan, (number, False), done)
+                if sheet is not None:
+                    listed.add(grid_power, sheet, (numbers[0], True), done)
                 if not numbers[0]:
-                    extras.append(power[len(numbers) * size :].copy())
-        nominees = [
-            self._gather(listed, figure, edges, references) for figure in range(self.figures)
-        ]
-        return nominees, (doubts / references[..., None]).max(axis=0).T, np.array(extras)
+                    extras.append(power[:, len(numbers) * size :])
+                done = some.stop
+        nominees = [self._gather(listed, k, edges, references) for k in range(self.figures)]
+        return nominees, (doubts / references[..., None]).max(axis=0).T, np.concatenate(extras)
 
     def own_weights(self, looks: Look, offsets: Complexes) -> Floats:
         """[figure, ...]: the shared element's power, and that over the mask; 0 out of view."""
         directions = looks.beam + offsets / looks.ratio
-        power = self.design.shared_power(unit_vectors(directions), looks.ratio)
+        power = self.design.shared_power(directions, looks.ratio)
         return power * (np.abs(directions) <= 1) * self._allowances(looks.beam, directions)
 
     def _allowances(self, beams: Complexes, directions: Complexes) -> Floats:
@@ -194,7 +190,7 @@ class Screen:
         if not self.requirement.as_commanded:
             peak = complex(Batch.flawless(design).peaks(np.zeros(1, int), looks, looks.beam)[0][0])
         directions = peak + rays.offsets / look.ratio
-        element = design.shared_power(unit_vectors(directions), look.ratio)
+        element = design.shared_power(directions, look.ratio)
         in_view, ends = np.abs(directions) <= 1, rays.ends(look, peak)
         weights = self._allowances(look.beam, directions) * in_view
         if not (rays.is_round or self.requirement.is_single) and design.array.has_one_factor:
@@ -207,7 +203,7 @@ class Screen:
 
     def _worst_weights(self, look: Look, offsets: Complexes) -> Floats:
         """The envelope's, on the scale of one look's own."""
-        gain = self.design.shared_power(unit_vectors(look.beam), look.ratio)
+        gain = self.design.shared_power(look.beam, look.ratio)
         offsets = offsets / self.requirement.nominal.ratio
         return gain * np.array([envelope.view(offsets)[1] ** 2 for envelope in self._envelopes])
 
@@ -220,7 +216,7 @@ class Screen:
         if not (self.requirement.is_single or isinstance(self.design.array.element, ElementSet)):
             # The look that sees an offset best stands in for all those between the views.
             looks = [view.look for view in views]
-            gains = [self.design.shared_power(unit_vectors(k.beam), k.ratio) for k in looks]
+            gains = [self.design.shared_power(k.beam, k.ratio) for k in looks]
             merits = [
                 own[-1] / gain - 1e-6 * np.abs(look.beam + offsets / look.ratio)
                 for own, gain, look in zip(weights, gains, looks, strict=True)
@@ -242,8 +238,8 @@ class Screen:
 
     def _gather(self, listed: "_Lists", figure: int, edges: Ints, references: Floats) -> Nominees:
         parts, grid, rays = [], self.grid, self.rays
-        for (number, is_grid), (trials, (rows, columns, hopes)) in listed.of(figure).items():
-            view = self.views[number]
+        for (number, is_grid), (owners, rows, columns, hopes) in listed.of(figure).items():
+            view, trials = self.views[number], owners.astype(int)
             if is_grid:
                 corner = grid.axes[0][0] + 1j * grid.axes[1][0]
                 offsets = corner + columns * grid.steps[0] + 1j * rows * grid.steps[1]
@@ -265,28 +261,24 @@ class Screen:
 
 
 class _Lists:
-    """What the kernel found on each sheet, trial by trial."""
+    """What the kernel found, by figure and by sheet: a view's number, and whether it is the grid."""
 
     def __init__(self, share: float) -> None:
-        self._share, self._scratch = share, np.empty((0, 3))
+        self._share = share
         self._found: dict[tuple[int, tuple[int, bool]], list[Floats]] = defaultdict(list)
 
-    def add(self, power: Floats, sheet: Sheet, key: tuple[int, bool]) -> None:
-        if len(self._scratch) < 2 * power.size:
-            self._scratch = np.empty((2 * power.size, 3))
+    def add(self, powers: Floats, sheet: Sheet, key: tuple[int, bool], first_trial: int) -> None:
         for figure, cliffs in enumerate(sheet.cliffs):
-            count = kernels.nominate(
-                power, sheet.weights[figure], cliffs, sheet.across, self._share, self._scratch
+            found = kernels.nominate(
+                powers, sheet.weights[figure], cliffs, sheet.across, self._share
             )
-            found = self._scratch[:count]
-            if count > _MOST_NOMINEES:
-                found = found[np.argsort(-found[:, 2], kind="stable")[:_MOST_NOMINEES]]
-            self._found[figure, key].append(found.copy())
+            found[:, 0] += first_trial
+            self._found[figure, key].append(found)
 
-    def of(self, figure: int) -> dict[tuple[int, bool], tuple[Ints, Floats]]:
-        """By sheet: each find's trial, and the rows, columns and hopes."""
+    def of(self, figure: int) -> dict[tuple[int, bool], Floats]:
+        """The trials, rows, columns and hopes."""
         return {
-            key: (np.repeat(np.arange(len(found)), list(map(len, found))), np.concatenate(found).T)
+            key: np.concatenate(found).T
             for (own, key), found in self._found.items()
             if own == figure
         }

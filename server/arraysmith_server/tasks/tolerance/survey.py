@@ -5,16 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from arraysmith_server.arrays.directions import angle_between_deg, unit_vectors
+from arraysmith_server.arrays.directions import angle_between_deg
 from arraysmith_server.elements.feed import Look
 from arraysmith_server.ndarrays import Bools, Complexes, Floats
 from arraysmith_server.pattern.measure import Measurement
 from arraysmith_server.pattern.pictures import FLOOR_DB
 from arraysmith_server.pattern.responses import responses
-from arraysmith_server.tasks.tolerance.built import Batch, Design
+from arraysmith_server.tasks.tolerance.built import Batch, Design, total_power
 from arraysmith_server.tasks.tolerance.errors import Errors, Faults
 from arraysmith_server.tasks.tolerance.grid import Grid
-from arraysmith_server.tasks.tolerance.readers import make_reader, total_power
+from arraysmith_server.tasks.tolerance.readers import make_reader
 
 _FLOOR_DIRECTIONS = 200
 _GOLDEN_TURN = (3 - np.sqrt(5)) / 2
@@ -58,7 +58,7 @@ class Showing:
         array, design = nominal.array, Design(nominal.array)
         directions, squares = np.append(self.floor, self.peak), np.abs(array.weights) ** 2
         if array.has_one_factor:
-            spread = design.shared_power(unit_vectors(directions), self.look.ratio) * squares.sum()
+            spread = design.shared_power(directions, self.look.ratio) * squares.sum()
         else:
             chunks = np.array_split(
                 directions, 1 + len(directions) * len(array) // _TERMS_PER_READING
@@ -94,7 +94,7 @@ class Survey:
         offsets, ratio = (directions - showing.look.beam) * showing.look.ratio, showing.look.ratio
         grid = Grid(design.positions_wl, float(np.abs(offsets).max()), shift_wl, ratio)
         self._reader = make_reader(design, showing.look, grid, offsets)
-        self._element = design.shared_power(unit_vectors(directions), ratio).astype(np.float32)
+        self._element = design.shared_power(directions, ratio).astype(np.float32)
         self.work = self._reader.work + 100.0 * len(design)
 
     def beams(self, faults: Faults) -> Floats:
@@ -134,7 +134,7 @@ class Survey:
 
     def _fields(self, batch: Batch) -> Complexes:
         """[component, trial, direction]."""
-        return np.stack([fields.copy() for _, fields in self._reader.read(batch)], axis=1)
+        return np.concatenate([fields.copy() for _, fields in self._reader.read(batch)], axis=1)
 
     def _top(self, batch: Batch, starts: Complexes) -> tuple[Complexes, Floats]:
         """Each trial's peak, and the power there for each unit that its elements are given."""

@@ -1,4 +1,4 @@
-"""Kernels that sum a trial's terms in one direction, and that pick the samples worth climbing from.
+"""Kernels that clear each trial's main lobe, and pick the samples worth climbing from.
 
 A sheet is a two-dimensional array of samples. Its outermost rows and columns are only neighbours.
 """
@@ -7,7 +7,7 @@ import numpy as np
 
 from arraysmith_server.jit import inlined, kernel, simd
 from arraysmith_server.jit.simd import LANES
-from arraysmith_server.ndarrays import Complexes, Floats, Ints
+from arraysmith_server.ndarrays import Floats, Ints
 
 # At four samples a lobe, the most that a peak stands above its nearest sample: 1.7 dB.
 _PEAK_GAIN = 1.48
@@ -15,58 +15,41 @@ _PEAK_GAIN = 1.48
 _FLAT_SHARE = 0.88
 # Nearer the top than this, every beam is flat.
 _TOP_SHARE, _TOP_SAMPLES = 0.8, 3
+# On one sheet of one trial, and the factor by which the least hope is raised until they are so few.
+_MOST_NOMINEES, _THINNING_STEP = 256, 1.01
 
 
 @kernel
-def sum_terms(
-    xyz: Floats,
-    shifts: Floats,
-    currents: Floats,
-    patterns: Floats,
-    picks: Ints,
-    vectors: Floats,
-    out: Complexes,
+def clear_main_lobes(
+    powers: Floats,
+    weights: Floats,
+    limits: Ints,
+    ends: Ints,
+    is_round: bool,
+    edges: Ints,
+    doubts: Floats,
 ) -> None:
-    """out[point, component] = the sum of current * pattern * exp(j 2 pi (xyz.offset + shift.wave)).
-
-    Arrays end in the elements, padded to whole vectors: xyz [3], shifts [trial, 3], currents
-    [row, re/im] and patterns [point, part]. Empty shifts are 0, and empty patterns 1.
-    picks is [point, trial/row], and vectors [point, offset/wave, 3].
-    """
-    size = xyz.shape[1]
-    for m in range(len(out)):
-        moved, row = 3 * size * picks[m, 0], 2 * size * picks[m, 1]
-        u, v, c = vectors[m, 0, 0], vectors[m, 0, 1], vectors[m, 0, 2]
-        for component in range(out.shape[1]):
-            own = (m * out.shape[1] + component) * 2 * size
-            sum_re, sum_im = simd.splat(0), simd.splat(0)
-            for n in range(0, size, LANES):
-                turns = simd.load(xyz, n) * u + simd.load(xyz, size + n) * v
-                turns += simd.load(xyz, 2 * size + n) * c
-                if len(shifts):
-                    for axis in range(3):
-                        turns += simd.load(shifts, moved + axis * size + n) * vectors[m, 1, axis]
-                cosine, sine = simd.cos_sin(turns)
-                re, im = simd.load(currents, row + n), simd.load(currents, row + size + n)
-                if len(patterns):
-                    a, b = simd.load(patterns, own + n), simd.load(patterns, own + size + n)
-                    re, im = re * a - im * b, re * b + im * a
-                sum_re += re * cosine - im * sine
-                sum_im += re * sine + im * cosine
-            out[m, component] = complex(simd.lane_sum(sum_re), simd.lane_sum(sum_im))
+    """`powers`, `edges` and `doubts` have a first axis for the trials."""
+    for k in range(len(powers)):
+        _clear_main_lobe(powers[k], weights, limits, ends, is_round, edges[k], doubts[k])
 
 
 @kernel
-def clear_main_lobe(
-    power: Floats, weights: Floats, limits: Ints, ends: Ints, is_round: bool, edges: Ints
-) -> Floats:
+def _clear_main_lobe(
+    power: Floats,
+    weights: Floats,
+    limits: Ints,
+    ends: Ints,
+    is_round: bool,
+    edges: Ints,
+    doubts: Floats,
+) -> None:
     """Zero each ray (a row, from column 1) up to its first minimum or its limit, kept in `edges`.
 
-    `ends` is each ray's first column out of view. Returns, for each sheet of `weights`, the highest
-    level at which a shoulder may hide between samples or rays.
+    `ends` is each ray's first column out of view. `doubts` gets, for each sheet of `weights`, the
+    highest level at which a shoulder may hide between samples or rays.
     """
     rays, columns = len(edges), power.shape[1] - 1
-    doubts = np.zeros(len(weights))
     for ray in range(rays):
         line, last, k = power[ray + 1], min(ends[ray], columns) - 1, 1
         while k < min(limits[ray], last) and (line[k + 1] <= line[k] or k < _TOP_SAMPLES):
@@ -97,7 +80,6 @@ def clear_main_lobe(
             line[k] = 0
     for k in range(columns + 1):
         power[0, k], power[rays + 1, k] = power[rays, k], power[1, k]
-    return doubts
 
 
 @inlined
@@ -116,12 +98,31 @@ def _vertex(before: float, here: float, after: float) -> tuple[float, float]:
 
 
 @kernel
-def nominate(
+def nominate(powers: Floats, weight: Floats, cliffs: Ints, across: bool, share: float) -> Floats:
+    """Rows of (trial, row, column, hope); see `_nominate`. Of too many, those of most hope are kept."""
+    found, kept = np.empty((2 * weight.size, 3)), np.empty((len(powers) * _MOST_NOMINEES, 4))
+    total = 0
+    for trial in range(len(powers)):
+        count, floor = _nominate(powers[trial], weight, cliffs, across, share, found), 0.0
+        while (found[:count, 2] > floor).sum() > _MOST_NOMINEES:
+            floor = max(floor, found[:count, 2].min()) * _THINNING_STEP
+        best = found[:count, 2].argmax() if count else 0
+        for k in range(count):
+            if found[k, 2] > floor or k == best:
+                kept[total, 0] = trial
+                for column in range(3):
+                    kept[total, column + 1] = found[k, column]
+                total += 1
+    return kept[:total].copy()
+
+
+@kernel
+def _nominate(
     power: Floats, weight: Floats, cliffs: Ints, across: bool, share: float, found: Floats
 ) -> int:
     """List (row, column, hope) for where power * weight may pass `share` of its highest sample.
 
-    `cliffs` are the flat indices of samples beside a much lower weight: the level may peak on that
+    `cliffs` are the rows and columns of samples beside a much lower weight: the level may peak on that
     border. With `across` off, rows have nothing to do with each other. Returns how many were found.
     """
     rows, columns = power.shape
@@ -150,8 +151,8 @@ def nominate(
                 if hope >= floor:
                     found[count, 0], found[count, 1], found[count, 2] = i + row, j + column, hope
                     count += 1
-    for cliff in cliffs:
-        i, j = cliff // columns, cliff % columns
+    for k in range(len(cliffs)):
+        i, j = cliffs[k, 0], cliffs[k, 1]
         beyond = max(power[i, j - 1], power[i, j + 1], power[i - up, j], power[i + up, j])
         hope = max(power[i, j], beyond) * weight[i, j] * np.sqrt(_PEAK_GAIN)
         if hope >= floor and power[i, j] > 0:
