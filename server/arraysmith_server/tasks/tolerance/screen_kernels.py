@@ -67,7 +67,10 @@ def _clear_main_lobe(
             ):
                 # The first minimum may lie just inside the horizon.
                 _raise(doubts, weights, ray + 1, last, max(line[last], line[last + 1]))
+            # All of it that is in view is main lobe.
             k = last + 1
+            for beyond in range(columns + 1):
+                line[beyond] = 0
         edges[ray] = k
     for ray in range(rays):
         line = power[ray + 1]
