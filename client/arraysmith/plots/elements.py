@@ -75,9 +75,16 @@ def draw_amplitudes(axes: Axes, design: Layout) -> None:
 def draw_phases(axes: Axes, design: Layout) -> None:
     phase_deg = np.degrees(np.angle(design.weights))
     widest_deg = max(1.0, np.abs(phase_deg).max())
+    title = "Phase, less the steering"
+    if is_row(design):
+        _frame(axes, design, title)
+        axes.plot(
+            design.positions[design.active, 0], phase_deg[design.active], ".", color=style.DESIGN
+        )
+        axes.set(ylabel="Phase (degrees)", ylim=(-1.1 * widest_deg, 1.1 * widest_deg))
+        return
     # Near half a turn the two ends of the scale have to meet.
     colours, limit = ("twilight", 180.0) if widest_deg > 90 else ("coolwarm", widest_deg)
-    title = "Phase, less the steering"
     _draw_weights(axes, design, title, phase_deg, "Phase (degrees)", colours, (-limit, limit))
 
 

@@ -63,7 +63,7 @@ def _places_around(xy: Points) -> Points:
     # Where elements lie unevenly, the room inside a small triangle of them is no hole.
     corners = xy[mesh.triangles]
     mesh.set_mask(np.linalg.norm(_circumcentres(corners) - corners[:, 0], axis=1) > usual_length)
-    free = ~np.isin(bins, taken) & (mesh.get_trifinder()(*candidates.T) < 0)
+    free = ~np.isin(bins, taken) & (np.asarray(mesh.get_trifinder()(*candidates.T)) < 0)
     return candidates[free][np.unique(bins[free], return_index=True)[1]]
 
 

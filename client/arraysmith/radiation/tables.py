@@ -177,9 +177,8 @@ def _component(source: Source, columns: Columns, name: str) -> tuple[Fields, boo
         raise source.error(
             "the phases may be in degrees or radians; end their heading in _deg or _rad"
         )
-    return values * np.exp(
-        1j * (columns[phase] if phase.unit == "rad" else np.radians(columns[phase]))
-    ), True
+    phase_rad = columns[phase] if phase.unit == "rad" else np.radians(columns[phase])
+    return np.asarray(values * np.exp(1j * phase_rad), complex), True
 
 
 def _check_whole(source: Source, block: Samples, names: tuple[str, str]) -> None:

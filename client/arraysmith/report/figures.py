@@ -88,7 +88,10 @@ def columns(outcome: Outcome) -> dict[str, Metrics]:
         baselines = outcome.baselines
     else:
         baselines = {"ideal_elements": outcome.ideal_elements} if outcome.ideal_elements else {}
-    return {"Design": outcome.metrics} | {_BASELINES.get(n, n): m for n, m in baselines.items()}
+    headings = _BASELINES | (
+        {"ideal": "Bayliss on every element"} if outcome.metrics.difference_beams else {}
+    )
+    return {"Design": outcome.metrics} | {headings.get(n, n): m for n, m in baselines.items()}
 
 
 def beside_baselines(outcome: Outcome) -> str:

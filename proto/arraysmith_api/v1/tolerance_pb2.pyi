@@ -99,7 +99,7 @@ class AutoTolerance(_message.Message):
 
     ISLANDS_FIELD_NUMBER: _builtins.int
     islands: _builtins.int
-    """Runs of trials done side by side; more use more cores, and change no figure. 4 when unset."""
+    """Runs of trials done side by side; more use more cores, and change no figure. Chosen when unset."""
     def __init__(
         self,
         *,

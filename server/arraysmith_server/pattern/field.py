@@ -106,7 +106,7 @@ class Field:
         )
         region_points = 250 * (x_wl**2 + y_wl**2 + z_wl**2) if with_regions else 0
         return float(
-            points * (8 * layers + 48) + len(positions_wl) * (4 * layers + 400) + 28 * region_points
+            points * (8 * layers + 10) + len(positions_wl) * (4 * layers + 500) + 10 * region_points
         )
 
     def on_sheet(self, share: float, weighted: bool = True) -> "Field":

@@ -13,6 +13,7 @@ import numpy as np
 from arraysmith_server.arrays.directions import (
     angle_between_deg,
     distance_to_rim,
+    in_plane,
     unit_vectors,
     visible,
 )
@@ -31,6 +32,8 @@ from arraysmith_server.requirement.requirement import DIMENSIONS
 _OFFSET_STEP, _LOOK_STEP = 0.12, 0.06
 # A lobe inside the limit may come this many lobes nearer the beam, and stay out of the main lobe.
 _INWARD_LOBES = 0.15
+# Lobes this near the rim, and within this share of the highest, may be higher beyond it.
+_AT_RIM, _CUT_SHARE = 2e-3, 0.3
 _LEVELS_PER_BATCH = 200_000
 
 
@@ -145,34 +148,63 @@ class Follower:
 
     def climb(self, lobes: Lobes, halvings: int = 5, all_the_way: bool = False) -> Lobes:
         """Highest first. Unless `all_the_way`, those that cannot become the highest stop early."""
+        lobes = self._climb(lobes, halvings, all_the_way, anchored=False)
+        # A lobe that the rim or a region's border cuts off rises only as its offset moves with the look.
+        is_cut = (
+            np.abs(self._directions_of(lobes)) > 1 - _AT_RIM
+            if not self.exposure
+            else lobes.power > 0
+        )
+        is_cut &= all_the_way | (lobes.power > _CUT_SHARE * lobes.power.max())
+        if is_cut.any():
+            moved = self._climb(lobes.pick(is_cut), halvings, all_the_way, anchored=True)
+            lobes = Lobes.join([lobes.pick(~is_cut), moved])
+        return lobes.pick(np.argsort(-lobes.power, kind="stable"))
+
+    def _directions_of(self, lobes: Lobes) -> Complexes:
+        looks = self.nominal.requirement.looks(lobes.coordinates)
+        return self.directions(looks, self.peaks(looks)[0], lobes.offsets[:, None])[:, 0]
+
+    def _climb(self, lobes: Lobes, halvings: int, all_the_way: bool, anchored: bool) -> Lobes:
+        """As the look moves, a lobe keeps its offset or, if `anchored`, its direction."""
         requirement, nearest = self.nominal.requirement, self._nearest(lobes.offsets)
         headings = np.exp(1j * np.angle(lobes.offsets))
 
         def levels(points: Floats, owners: Ints) -> tuple[Floats, Floats]:
             coordinates = requirement.confine(points[:, :DIMENSIONS])
-            looks = requirement.looks(coordinates)
-            offsets = (points[:, DIMENSIONS:] @ [1, 1j]) * headings[owners]
+            looks, heading = requirement.looks(coordinates), headings[owners]
+            peaks, references = self.peaks(looks)
+            offsets, stretch = (
+                in_plane(points[:, DIMENSIONS:]) * heading,
+                self._stretch(looks)[:, 0],
+            )
+            if anchored:
+                offsets = (offsets - peaks) * stretch
+                offsets = (offsets / heading).real * heading if self.on_cuts else offsets
             if not self.exposure:
                 offsets *= np.maximum(1, nearest[owners] / np.maximum(np.abs(offsets), 1e-30))
-            peaks, references = self.peaks(looks)
-            found = self._levels(looks, peaks, references, offsets[:, None], nearest[owners, None])
-            taken = found[1][:, 0] / headings[owners]
-            return found[0][:, 0], np.column_stack([coordinates, taken.real, taken.imag])
+            power, taken = self._levels(
+                looks, peaks, references, offsets[:, None], nearest[owners, None]
+            )
+            place = (peaks + taken[:, 0] / stretch if anchored else taken[:, 0]) / heading
+            return power[:, 0], np.column_stack([coordinates, place.real, place.imag])
 
-        sides = requirement.sides
-        look_steps = np.where(sides > 0, np.minimum(0.25, _LOOK_STEP / np.maximum(sides, 1e-9)), 0)
+        sides, step = requirement.sides, 2 * _OFFSET_STEP * self._lobe if anchored else _LOOK_STEP
+        look_steps = np.where(sides > 0, np.minimum(0.25, step / np.maximum(sides, 1e-9)), 0)
         offset_steps = np.outer(~lobes.is_held, [1, not self.on_cuts]) * _OFFSET_STEP * self._lobe
-        radii = np.abs(lobes.offsets)
+        starts = (self._directions_of(lobes) if anchored else lobes.offsets) / headings
         points, power = climb_together(
             levels,
-            np.column_stack([lobes.coordinates, radii, 0 * radii]),
-            np.column_stack([np.tile(look_steps, (len(radii), 1)), offset_steps]),
+            np.column_stack([lobes.coordinates, starts.real, starts.imag]),
+            np.column_stack([np.tile(look_steps, (len(starts), 1)), offset_steps]),
             halvings,
             all_the_way,
         )
-        offsets = (points[:, DIMENSIONS:] @ [1, 1j]) * headings
-        found = Lobes(offsets, points[:, :DIMENSIONS], power, lobes.is_held)
-        return found.pick(np.argsort(-power, kind="stable"))
+        offsets = in_plane(points[:, DIMENSIONS:]) * headings
+        if anchored:
+            looks = requirement.looks(points[:, :DIMENSIONS])
+            offsets = (offsets - self.peaks(looks)[0]) * self._stretch(looks)[:, 0]
+        return Lobes(offsets, points[:, :DIMENSIONS], power, lobes.is_held)
 
     @cached_property
     def _lobe(self) -> float:

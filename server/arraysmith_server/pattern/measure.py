@@ -57,7 +57,7 @@ def measuring_bytes(array: AntennaArray, requirement: Requirement) -> float:
     positions_wl = array.positions_wl[array.radiating] * requirement.band[1]
     own = Field.memory_bytes(positions_wl, 0.0, bool(requirement.keep_outs))
     if not requirement.is_single:
-        own += Field.memory_bytes(positions_wl, requirement.scan_sine, False)
+        own = max(own, Field.memory_bytes(positions_wl, requirement.scan_sine, False))
     return own + array.element.memory_bytes + (array.coupling.memory_bytes if array.coupling else 0)
 
 

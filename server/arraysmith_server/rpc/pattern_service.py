@@ -35,7 +35,7 @@ from arraysmith_server.sessions.memory import MemoryPool
 
 T = TypeVar("T")
 _POINTS_PER_MESSAGE = 250_000
-_BYTES_PER_PATTERN_POINT = 48
+_BYTES_PER_PATTERN_POINT = 20
 
 
 @dataclass(frozen=True, eq=False)

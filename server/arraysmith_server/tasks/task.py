@@ -64,7 +64,7 @@ class Task:
     def memory_bytes(self, problem: Problem, algorithm: str, parameters: object) -> float:
         """Also refuses, with BadRequestError, what the algorithm cannot take on."""
         measuring = measuring_bytes(problem.array, problem.requirement)
-        return 2 * measuring + self.algorithms[algorithm].appraise(problem, parameters)
+        return measuring + self.algorithms[algorithm].appraise(problem, parameters)
 
     def load_kernels(self, algorithm: str) -> None:
         """Compile or load an algorithm's kernels, so that no budget pays for it."""

@@ -192,8 +192,8 @@ class AutoPartition(Search):
         afresh = state["cycle"] < 1 or island.rng.random() < _FRESH_SHARE
         state["labels"] = walk.fresh(island.rng) if afresh else labels_of(state["leader"])
         state["emphasis"] = np.empty(0, np.float32)
-        if self._differences:
-            state["aims"] = self._first_aims(state["labels"])
+        if (aims := self._first_aims(state["labels"])) is not None:
+            state["aims"] = aims
         # What one move can change is one element's part of the sidelobe level.
         level = 10 ** ((island.best.psl_db or -np.inf) / 20)
         scale = min(1.0, _ELEMENTS_IN_LEVEL / max(len(self.problem.taper) * level, 1e-9))

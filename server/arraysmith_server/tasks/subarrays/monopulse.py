@@ -53,14 +53,15 @@ class Differences:
         add_patterns(watch, labels, parts.reshape(-1))
 
         def sums(values: Floats) -> Floats:
-            return np.bincount(labels[members], values[members])
+            return np.bincount(labels[members], values[members]).astype(float)
 
         totals, powers = sums(self._taper), sums(self._taper**2)
         centres = np.array([sums(moment) / totals for moment in watch.moments.T[POSITIONS:]])
         turns = np.exp(-2j * np.pi * centres.T @ watch.levers[POSITIONS:]).astype(np.complex64)
         improved, peak = np.empty_like(aims), 0.0
         for beam, slope in enumerate(self.slopes):
-            weights, plain = (sums(self._taper * each) / totals for each in (aims[beam], slope))
+            weights: Floats = sums(self._taper * aims[beam]) / totals
+            plain = sums(self._taper * slope) / totals
             # With no slope across it, a beam's null runs along the other beam's axis.
             across = [self._taper * other for other in np.delete(self.slopes, beam, axis=0)]
             nulls = np.array([sums(row) for row in (self._nulls[0], *across, *self._nulls[1:])])

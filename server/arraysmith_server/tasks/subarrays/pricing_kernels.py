@@ -212,7 +212,7 @@ def enter(
     w: Watch,
     ledger: Ledger,
     side: int,
-    unit: float,
+    unit: float | np.float32,
     row: int,
     sums: Products,
     tally: tuple[simd.Vector, simd.Vector],

@@ -73,7 +73,8 @@ class Blocks(NamedTuple):
         number[kept] = np.arange(len(kept))
         rows = np.flatnonzero(used & (number[self.block] >= 0))
         rows = rows[np.lexsort((self.sight[rows], number[self.block[rows]]))]
-        return Blocks(self.offsets[kept], number[self.block[rows]], *(c[rows] for c in self[2:]))
+        seen = self.sight[rows], self.sign[rows], self.scale[rows], self.is_limit[rows]
+        return Blocks(self.offsets[kept], number[self.block[rows]], *seen)
 
 
 class _BesideGrid(Sampler):

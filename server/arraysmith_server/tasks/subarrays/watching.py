@@ -182,7 +182,8 @@ class Watcher:
         shifts = self._shifts(looks)[:, : 2 if self._scene.is_flat else 3]
         shifts /= max(np.linalg.norm(shifts, axis=1).max(), 1e-12)
         places = np.column_stack([shifts, looks.analogue.real, looks.analogue.imag, looks.ratio])
-        worth, gaps, chosen = (shifts**2).sum(axis=1) + 1e-3, np.full(len(places), 9.0), []
+        worth, gaps = (shifts**2).sum(axis=1) + 1e-3, np.full(len(places), 9.0)
+        chosen: list[int] = []
         while len(chosen) < most and gaps.max() > 1e-9:
             chosen.append(int((worth * gaps).round(9).argmax()))
             gaps = np.minimum(gaps, np.linalg.norm(places - places[chosen[-1]], axis=1))
@@ -211,9 +212,9 @@ class Watcher:
         return sights
 
     def _of_one_look(self, outlook: Outlook, look: Look) -> Outlook:
-        keep_outs = []
+        keep_outs, radius = [], float(self._edges[1].max()) * self._ideal.look.ratio
         for keep_out, own in zip(self._requirement.keep_outs, outlook.keep_outs, strict=True):
-            whole = exposure_of(self._ideal.array, self._requirement, keep_out.region)
+            whole = exposure_of(self._requirement, keep_out.region, radius)
             keep_outs.append(own if whole.counts(np.array([look.beam]))[0] else (None, own[1]))
         outlook = replace(outlook, keep_outs=tuple(keep_outs), is_even=False, reference_db=0.0)
         if not self.table_looks:

@@ -5,9 +5,12 @@ into the peak sidelobe. A trial in which that may have happened is called doubtf
 exact measure.
 """
 
+import math
+
 import numpy as np
 
 from arraysmith_server.arrays.shape import extent_wl, is_flat
+from arraysmith_server.elements.element_set import ElementSet
 from arraysmith_server.ndarrays import Bools, Complexes, Floats
 from arraysmith_server.pattern.measure import Measurement
 from arraysmith_server.requirement.requirement import BAND, DIMENSIONS, SCAN, Requirement
@@ -15,7 +18,7 @@ from arraysmith_server.tasks.tolerance import keep_outs
 from arraysmith_server.tasks.tolerance.built import Batch, Design
 from arraysmith_server.tasks.tolerance.errors import Faults
 from arraysmith_server.tasks.tolerance.exact import beamless_figures
-from arraysmith_server.tasks.tolerance.grid import SAMPLES_PER_LOBE
+from arraysmith_server.tasks.tolerance.grid import Grid
 from arraysmith_server.tasks.tolerance.hills import Hills, beam_tops
 from arraysmith_server.tasks.tolerance.screen import Nominees, Screen
 
@@ -33,9 +36,11 @@ _LOST_LOBES, _FEWEST_ELEMENTS = 0.5, 6
 # A lobe this far above the beam would be taken for the beam.
 _RIVAL_DB = 0.05
 # Nanoseconds for each element in climbing one figure, for one look and for many, and beside them.
-_CLIMB_WORK, _CLIMB_AMONG_LOOKS_WORK, _UPKEEP_ELEMENTS = 60.0, 1500.0, 600
-# For each point of the grid.
-_SET_UP_BYTES, _SHEET_BYTES, _STEP_BYTES = 80, 16, 48
+_CLIMB_WORK, _CLIMB_AMONG_LOOKS_WORK, _UPKEEP_ELEMENTS = 60.0, 2000.0, 600
+# Currents that change with the look, or a pattern for each element, make that so many times more.
+_UNSHARED_FACTOR = 4
+# For each point of the grid. Direct sums hold a whole run of trials at once.
+_SET_UP_BYTES, _SHEET_BYTES, _LAYER_BYTES, _DIRECT_BYTES = 70, 24, 20, 4000
 
 
 def can_gauge(design: Design, requirement: Requirement, shift_wl: float) -> bool:
@@ -48,12 +53,16 @@ def can_gauge(design: Design, requirement: Requirement, shift_wl: float) -> bool
     return bool(height_wl <= _MOST_HEIGHT_BETWEEN_LOOKS_WL) and is_watched
 
 
-def gauge_bytes(extents_wl: Floats, requirement: Requirement, steps_at_once: int) -> float:
-    """An estimate of the sheets' weights, and of the grids that the steps fill."""
+def gauge_bytes(design: Design, requirement: Requirement, shift_wl: float, at_once: int) -> float:
+    """An estimate of the sheets' weights, and of the grids that so many steps fill."""
     reach = requirement.band[1] * (1 + np.sin(np.radians(requirement.farthest_deg)))
-    points = np.prod(2 * SAMPLES_PER_LOBE * reach * (extents_wl[:2] + 4))
-    sheets = 1 if requirement.is_single else _look_count(requirement) + _WORST_LOOKS
-    return float(points * (_SET_UP_BYTES + _SHEET_BYTES * sheets + _STEP_BYTES * steps_at_once))
+    grid = Grid(design.positions_wl, reach, shift_wl, requirement.band[1])
+    is_one = requirement.is_single or _has_one_factor(design, shift_wl)
+    sheets = 1 if is_one else _look_count(requirement) + _WORST_LOOKS
+    step_bytes = _LAYER_BYTES * grid.layer_count
+    if isinstance(design.array.element, ElementSet):
+        step_bytes = _DIRECT_BYTES
+    return math.prod(grid.shape) * (_SET_UP_BYTES + _SHEET_BYTES * sheets + step_bytes * at_once)
 
 
 class Gauge:
@@ -61,7 +70,7 @@ class Gauge:
 
     def __init__(self, design: Design, nominal: Measurement, shift_wl: float) -> None:
         self._design, self._requirement = design, (requirement := nominal.requirement)
-        self._nominal_db = max(nominal.psl_db or 0.0, 0.0)
+        self._nominal_db, figures = max(nominal.psl_db or 0.0, 0.0), beamless_figures(requirement)
         self._watches = [
             keep_outs.Watch(design, requirement, k.region) for k in requirement.keep_outs
         ]
@@ -71,63 +80,48 @@ class Gauge:
         self._screen = Screen(design, requirement, coordinates, has_one_factor, shift_wl, extras)
         self._cover = requirement.cover(_PLACING_BEAMS)
         per_element = _CLIMB_WORK if requirement.is_single else _CLIMB_AMONG_LOOKS_WORK
-        if not design.array.has_one_factor or not (
-            requirement.is_single or design.has_fixed_currents
-        ):
-            per_element *= 10
-        climbing = (
-            per_element * (len(design) + _UPKEEP_ELEMENTS) * len(beamless_figures(requirement))
-        )
+        is_fixed = requirement.is_single or design.has_fixed_currents
+        per_element *= 1 if is_fixed and design.array.has_one_factor else _UNSHARED_FACTOR
+        climbing = per_element * (len(design) + _UPKEEP_ELEMENTS) * len(figures)
         self.work = climbing + sum(each.reader.work for each in self._screen.passes)
 
     def figures(self, faults: Faults) -> tuple[Floats, Bools]:
         """[trial, figure] as `exact_figures` gives them, and which trials are doubtful."""
         design, requirement, screen = self._design, self._requirement, self._screen
         batch, leans = self._aimed(Batch(design, faults))
-        tops = [
-            beam_tops(
-                batch,
-                requirement,
-                batch.trials,
-                batch.every(view.look),
-                view.peak + leans / view.look.ratio,
-            )
-            for view in screen.views
-        ]
-        peaks, references = np.array([top[0] for top in tops]), np.array([top[1] for top in tops])
+        peaks, references = self._tops(batch, leans)
         nominees, shoulders, extras = screen.nominate(batch, peaks, references)
         moved = design.frame.lobes(peaks - [[view.peak] for view in screen.views])
         survivors = np.count_nonzero(faults.gains[:, design.array.weights[design.on] != 0], axis=1)
         is_doubtful = (np.abs(moved).max(axis=0) > _LOST_LOBES) | (survivors < _FEWEST_ELEMENTS)
         figures = []
-        for found, shoulder, mask in zip(
-            nominees, shoulders, (None, requirement.mask), strict=False
-        ):
+        for figure, found in enumerate(nominees):
+            mask, at = requirement.mask if figure else None, (found.views, found.trials)
             hills = Hills(batch, requirement, leans, not screen.rays.is_round, mask)
-            at = found.views, found.trials
-            levels_db, is_pressed = hills.highest_db(
-                found,
-                self._places(found, bool(mask)),
+            places, known = (
+                self._places(found, figure),
                 np.where(found.is_placed, peaks[at], np.nan),
-                references[at],
             )
-            is_doubtful |= is_pressed | (shoulder > 10 ** ((levels_db - _DOUBT_DB) / 10))
+            levels_db, is_pressed = hills.highest_db(found, places, known, references[at])
+            is_doubtful |= is_pressed | (shoulders[figure] > 10 ** ((levels_db - _DOUBT_DB) / 10))
             figures.append(levels_db)
         is_doubtful |= figures[0] > self._nominal_db + _RIVAL_DB
         ends = np.cumsum([len(watch.offsets) for watch in self._watches])
         for watch, powers in zip(self._watches, np.split(extras, ends, axis=1), strict=False):
-            figures.append(
-                self._keep_out_db(
-                    Hills(batch, requirement, leans, exposure=watch.exposure),
-                    watch,
-                    powers,
-                    references[0],
-                )
-            )
+            hills = Hills(batch, requirement, leans, exposure=watch.exposure)
+            figures.append(self._keep_out_db(hills, watch, powers, references[0]))
         if design.axis is not None and faults.shifts_wl is not None:
             # The exact measure cannot seek the peak of a line that is no longer one, and this can.
             is_doubtful = survivors == 0
         return np.column_stack(figures), is_doubtful
+
+    def _tops(self, batch: Batch, leans: Complexes) -> tuple[Complexes, Floats]:
+        """[view, trial]: each beam's peak, and the power that its levels are against."""
+        tops = []
+        for view in self._screen.views:
+            looks, starts = batch.every(view.look), view.peak + leans / view.look.ratio
+            tops.append(beam_tops(batch, self._requirement, batch.trials, looks, starts))
+        return np.array([top[0] for top in tops]), np.array([top[1] for top in tops])
 
     def _aimed(self, batch: Batch) -> tuple[Batch, Complexes]:
         """Where each trial's own phases lean its beam. As in the exact measure, a scan undoes that."""
@@ -135,22 +129,20 @@ class Gauge:
         leans = np.zeros(len(batch.trials), complex)
         if requirement.as_commanded or not (requirement.scan or requirement.mask):
             return batch, leans
-        bare, look = (
-            Batch(design.bare, Faults(batch.faults.gains, None)),
-            self._screen.views[0].look,
-        )
+        bare = Batch(design.bare, Faults(batch.faults.gains, None))
+        look = self._screen.views[0].look
         looks = bare.every(look._replace(beam=0j, analogue=0j) if requirement.scan else look)
         leans = (bare.peaks(bare.trials, looks, looks.beam)[0] - looks.beam) * looks.ratio
         return (batch.untilted(leans), 0 * leans) if requirement.scan else (batch, leans)
 
-    def _places(self, found: Nominees, is_masked: bool) -> Floats:
+    def _places(self, found: Nominees, figure: int) -> Floats:
         """Each nominee's look: its view's, or else the one that weighs it most, or comes nearest to."""
         coordinates = np.array([view.coordinates for view in self._screen.views])[found.views]
         if len(loose := np.flatnonzero(~found.is_placed)):
             looks = self._design.in_plane(self._requirement.looks(self._cover))
             offsets = self._design.frame.offsets(found.lobes[loose])[:, None]
             gains = np.maximum(self._design.shared_power(looks.beam, looks.ratio), 1e-12)
-            merits = self._screen.own_weights(looks, offsets)[int(is_masked)] / gains
+            merits = self._screen.own_weights(looks, offsets)[figure] / gains
             merits -= 1e-6 * np.abs(looks.beam + offsets / looks.ratio)
             coordinates[loose] = self._cover[merits.argmax(axis=1)]
         return coordinates
@@ -159,10 +151,8 @@ class Gauge:
         self, hills: Hills, watch: keep_outs.Watch, powers: Floats, references: Floats
     ) -> Floats:
         picks, highs = zip(*map(watch.nominate, powers), strict=True)
-        trials, samples = (
-            np.repeat(hills.batch.trials, list(map(len, picks))),
-            np.concatenate(picks),
-        )
+        trials = np.repeat(hills.batch.trials, list(map(len, picks)))
+        samples = np.concatenate(picks)
         look = self._screen.views[0].look
         gain = self._design.shared_power(look.beam, look.ratio)
         hope_db = 10 * np.log10(np.concatenate(highs) * gain / references[trials] + 1e-30)

@@ -72,6 +72,7 @@ class Grid:
             ]
         height_wl = float(np.abs(positions_wl[:, 2]).max()) + 2 * shift_wl
         self._layers = _layer_waves(height_wl, top_ratio)
+        self.layer_count = len(self._layers)
         across, down = map(len, self._nodes_wl)
         sums = down * self.shape[1] * (2 * across + self.shape[0])
         self.work = len(self._layers) * (_SUM_WORK * sums + _SPREAD_WORK * len(positions_wl))

@@ -20,9 +20,11 @@ from arraysmith_server.tasks.tolerance.errors import phasor
 from arraysmith_server.tasks.tolerance.grid import Grid
 
 # Nanoseconds: of a term in a matrix product, of one with a sine of its own, and of reading a grid.
-_PRODUCT_WORK, _TERM_WORK, _READING_WORK = 0.15, 0.7, 10.0
+_PRODUCT_WORK, _TERM_WORK, _READING_WORK = 0.15, 0.5, 10.0
 _MOST_TABLE_BYTES = 256 << 20
 _TERMS_PER_CHUNK = 250_000
+# Fewer do not repay the making of a matrix.
+_TRIALS_FOR_PRODUCTS = 24
 # Trials are read so few at a time that this many powers stay in the cache until they are used.
 _POWERS_PER_READING = 150_000
 
@@ -61,8 +63,10 @@ def make_reader(
 
 
 def direct_work(design: Design, count: float, has_shifts: bool) -> float:
-    components = 1 + (isinstance(design.array.element, ElementSet))
-    return count * len(design) * components * (_TERM_WORK if has_shifts else _PRODUCT_WORK)
+    """Only small arrays have a pattern for each element, so only their runs are long enough for products."""
+    if isinstance(design.array.element, ElementSet):
+        return 2 * count * len(design) * (_TERM_WORK if has_shifts else _PRODUCT_WORK)
+    return count * len(design) * _TERM_WORK
 
 
 class GridReader(Reader):
@@ -127,7 +131,7 @@ class DirectReader(Reader):
         design, look = self.design, self.look
         directions = look.beam + offsets / look.ratio
         patterns = design.patterns(directions, look.ratio)
-        if batch.faults.shifts_wl is not None:
+        if batch.faults.shifts_wl is not None or len(batch.trials) < _TRIALS_FOR_PRODUCTS:
             trials = batch.trials[:, None]
             sums = [batch.sums(trial, look.batch, directions[None], patterns) for trial in trials]
             return np.concatenate(sums, axis=1)

@@ -62,11 +62,10 @@ def _clear_main_lobe(
         if k >= last and k != limits[ray]:
             if ends[ray] > columns:
                 _raise(doubts, weights, ray + 1, last, 2 * line[last])
-            elif _TOP_SAMPLES < last <= columns - 2 and line[last + 2] > min(
-                line[last], line[last + 1]
-            ):
-                # The first minimum may lie just inside the horizon.
-                _raise(doubts, weights, ray + 1, last, max(line[last], line[last + 1]))
+            elif _TOP_SAMPLES < last <= columns - 2:
+                # If it rises just beyond the horizon, the first minimum may lie just inside.
+                rises = line[last + 2] > min(line[last], line[last + 1])
+                _raise(doubts, weights, ray + 1, last, rises * max(line[last], line[last + 1]))
             # All of it that is in view is main lobe.
             k = last + 1
             for beyond in range(columns + 1):

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from arraysmith_server.arrays.shape import extent_wl
 from arraysmith_server.errors import BadRequestError
 from arraysmith_server.jit.simd import padded
 from arraysmith_server.jit.tools import kernel_seed
@@ -27,8 +26,8 @@ from arraysmith_server.tasks.tolerance.survey import Survey
 
 _USUAL_ISLANDS = 4
 # Work is counted in units of about a nanosecond. A run of trials also bounds a step's memory.
-_STEP_WORK, _LONGEST_RUN, _MOST_RUN_ELEMENTS = 80e6, 256, 2_000_000
-_BYTES_PER_RUN_ELEMENT = 80
+_STEP_WORK, _LONGEST_RUN, _MOST_RUN_ELEMENTS = 80e6, 256, 300_000
+_BYTES_PER_RUN_ELEMENT, _BYTES_PER_MOVE = 40, 36
 # Grids are made for moves of at most these, so that a search for the scale needs few of them.
 _SHIFT_CLASSES_WL = (0.0, 0.025, 0.075, 0.15)
 _RESULTS = ("figures", "status", "beams", "floors", "cuts")
@@ -55,8 +54,6 @@ class AutoTolerance(Search):
 
     def __init__(self, problem: ToleranceProblem, parameters: Parameters) -> None:
         self.problem, self._ledger, nominal = problem, problem.ledger, problem.nominal
-        self.island_count = parameters.islands or padded(_USUAL_ISLANDS, parameters.workers)
-        self.parameters = replace(parameters, islands=self.island_count)
         self._design = design = Design(nominal.array)
         labels = np.zeros(len(design), int) if problem.labels is None else problem.labels[design.on]
         self._subarray = np.unique(labels, return_inverse=True)[1]
@@ -64,24 +61,35 @@ class AutoTolerance(Search):
         self._gauges: dict[float, Gauge | None] = {}
         self._building = threading.Lock()
         shift_wl = problem.errors.shift_wl
-        self._survey, gauge = (
-            Survey(design, nominal, problem.showing, shift_wl),
+        self._survey = Survey(design, nominal, problem.showing, shift_wl)
+        gauge, one_exact = (
             self._gauge(problem.errors),
+            exact_work(design, nominal.requirement, shift_wl > 0),
         )
-        run = min(_STEP_WORK / (self._survey.work + (gauge.work if gauge else 0)), _LONGEST_RUN)
-        self._run = 1 << int(np.log2(max(1, min(run, _MOST_RUN_ELEMENTS / len(design)))))
-        self._exact_run = max(
-            1, int(_STEP_WORK / exact_work(design, nominal.requirement, shift_wl > 0))
+        work = self._survey.work + (gauge.work if gauge else 0)
+        run = min(_STEP_WORK / work, _LONGEST_RUN, _MOST_RUN_ELEMENTS / len(design))
+        self._run, self._exact_run = (
+            1 << int(np.log2(max(1, run))),
+            max(1, int(_STEP_WORK / one_exact)),
         )
+        # Where one trial overruns a step, fewer at a time keep the generations coming.
+        usual = (
+            _USUAL_ISLANDS if (work if gauge else one_exact) < _STEP_WORK else _USUAL_ISLANDS // 2
+        )
+        self.island_count = parameters.islands or padded(usual, parameters.workers)
+        self.parameters = replace(parameters, islands=self.island_count)
 
     @classmethod
     def appraise(cls, problem: ToleranceProblem, parameters: Parameters) -> float:
         array, requirement = problem.array, problem.requirement
-        run_elements = max(len(array), min(_MOST_RUN_ELEMENTS, _LONGEST_RUN * len(array)))
-        step_bytes = _BYTES_PER_RUN_ELEMENT * run_elements + measuring_bytes(array, requirement)
         at_once = parameters.islands or max(_USUAL_ISLANDS, parameters.workers)
-        grids = gauge_bytes(extent_wl(array.positions_wl), requirement, at_once)
-        return at_once * step_bytes + grids + 4 * problem.ledger.dtype.itemsize
+        design, shift_wl = Design(array), problem.errors.shift_wl
+        run_elements = max(len(design), min(_MOST_RUN_ELEMENTS, _LONGEST_RUN * len(design)))
+        step_bytes = (_BYTES_PER_RUN_ELEMENT + _BYTES_PER_MOVE * (shift_wl > 0)) * run_elements
+        own_bytes = at_once * step_bytes + 4 * problem.ledger.dtype.itemsize
+        if can_gauge(design, requirement, shift_wl):
+            return own_bytes + gauge_bytes(design, requirement, shift_wl, at_once)
+        return own_bytes + at_once * measuring_bytes(array, requirement)
 
     @classmethod
     def for_workers(cls, parameters: Parameters, workers: int) -> Parameters:

@@ -38,7 +38,8 @@ def sum_terms(
     """
     xyz, shifts, currents, patterns = terms
     size, each = xyz.shape[1], directions.shape[1]
-    for look, k in np.ndindex(directions.shape):
+    for at in range(directions.size):
+        look, k = at // each, at % each
         ratio, toward, beam = ratios[look], directions[look, k], beams[look]
         x, y, z = ratio * toward.real, ratio * toward.imag, ratio * height(toward)
         u, v, c = x - ratio * beam.real, y - ratio * beam.imag, z - ratio * height(beam)

@@ -16,6 +16,7 @@ from arraysmith_server.tasks.weights.program import DenseFields, Program, Soluti
 _ROUNDING, _SQUARED_ROUNDING = 1e-11, 1e-15
 # The least weight on the taper loss, beside the level's; it bounds what no sample sees.
 _LEAST_BALL = 1e-5
+_TIGHT_SHARE = 0.9995
 
 
 def proven_level(program: Program, found: Solution) -> float:
@@ -24,11 +25,19 @@ def proven_level(program: Program, found: Solution) -> float:
         return 0.0
     span = program.allowed.range
     found = found._replace(push=0 * found.push if span is None else span.supporting(found.push))
-    return (
-        _by_sums(program, found)
-        if program.peaks.shape[:2] == (1, 1)
-        else _by_squares(program, found)
-    )
+    level = _by_sums(program, found) if program.peaks.shape[:2] == (1, 1) else 0.0
+    if isinstance(program.fields, DenseFields) and level < _TIGHT_SHARE * estimated_level(
+        program, found
+    ):
+        level = max(level, _by_squares(program, found))
+    return level
+
+
+def estimated_level(program: Program, found: Solution) -> float:
+    """What the multipliers would prove of the sidelobe samples, if they were exact."""
+    counts, peaks = ~program.is_keep_out, sizes(program.peaks @ found.x)[program.beam_of]
+    total = np.sum((found.y * program.fields.forward(found.x))[counts])
+    return float(total / (sizes(found.y) @ (peaks * counts)))
 
 
 def _by_sums(program: Program, found: Solution) -> float:
@@ -40,7 +49,7 @@ def _by_sums(program: Program, found: Solution) -> float:
 
 
 def _by_squares(program: Program, found: Solution) -> float:
-    """For peaks that vary with the weights, where the allowed weights of a level are no convex set.
+    """Dearer, but it forgives rough multipliers, and holds where the peaks vary with the weights.
 
     The squared constraints add up to x'Px <= t^2 x'Rx, so t^2 is at least the least eigenvalue of
     P against R.
@@ -62,13 +71,17 @@ def _by_squares(program: Program, found: Solution) -> float:
     mixed = np.outer(found.push + ball * allowed.radius**2 / 2 * allowed.total, allowed.total)
     matrix = fields.T @ fields - allowances.T @ allowances - mixed - mixed.T
     size = np.sum(fields**2) + ball * width
-    # Rows that allowed weights bring to 0 may be added at any strength.
-    matrix += size / width * allowed.zero_normals.T @ allowed.zero_normals
+    # Allowed weights have no part along these, so the form may be anything positive there.
+    normals = allowed.zero_normals
+    matrix -= normals.T @ (normals @ matrix)
+    matrix -= (matrix @ normals.T - size / width * normals.T) @ normals
     matrix[np.diag_indices(width)] += ball - _SQUARED_ROUNDING * size
     factor, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
     if failed:
         return 0.0
-    whitened = solve_triangular(factor, peaks.T, trans="T", check_finite=False)
+    whitened = solve_triangular(
+        factor, (peaks - peaks @ normals.T @ normals).T, trans="T", check_finite=False
+    )
     gram = whitened.T @ whitened if len(peaks) < width else whitened @ whitened.T
     return float(np.linalg.eigvalsh(gram)[-1] ** -0.5)
 

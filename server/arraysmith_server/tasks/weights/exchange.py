@@ -11,7 +11,7 @@ from arraysmith_server.ndarrays import Bools, Floats, Ints
 from arraysmith_server.pattern.measure import Measurement
 from arraysmith_server.tasks.weights import points as where
 from arraysmith_server.tasks.weights.allowed import Allowed
-from arraysmith_server.tasks.weights.certificate import proven_level
+from arraysmith_server.tasks.weights.certificate import estimated_level, proven_level
 from arraysmith_server.tasks.weights.interior import solve_dense
 from arraysmith_server.tasks.weights.lagrangian import solve_by_multipliers
 from arraysmith_server.tasks.weights.program import LOWEST_LEVEL, Program, Solution, sizes
@@ -110,9 +110,7 @@ class Solved:
     @cached_property
     def estimate(self) -> float:
         """Of the least level on the points, from the multipliers."""
-        program, (x, y, _, _), counts = self.program, self.found, ~self.program.is_keep_out
-        peaks = sizes(program.peaks @ x)[program.beam_of]
-        mean = np.sum((y * program.fields.forward(x))[counts]) / (sizes(y) @ (peaks * counts))
+        mean = estimated_level(self.program, self.found)
         return float(np.clip(mean, LOWEST_LEVEL, max(self.level, LOWEST_LEVEL)))
 
     @cached_property

@@ -94,7 +94,7 @@ class FactorTransform(Fields):
         sources, targets = map(np.ascontiguousarray, ends[::sign])
         plan = _plan(3, len(sources), sign, error)
         plan.setpts(*sources, **dict(zip("stu", targets, strict=False)))
-        return plan.execute  # type: ignore[no-any-return]
+        return plan.execute
 
     def _on_lattice(self, sign: int) -> _Transform | None:
         """About twice as quick, as the elements need no spreading onto a grid."""

@@ -18,7 +18,7 @@ from arraysmith_server.elements.feed import Look
 from arraysmith_server.ndarrays import Bools, Complexes, Floats, Ints
 from arraysmith_server.pattern.following import Follower
 from arraysmith_server.pattern.one_beam import BeamPattern
-from arraysmith_server.pattern.responses import responses
+from arraysmith_server.pattern.responses import look_powers, responses
 from arraysmith_server.requirement.requirement import Requirement
 from arraysmith_server.tasks.weights.allowed import Allowed
 from arraysmith_server.tasks.weights.factor import Factor, FactorTransform
@@ -30,7 +30,6 @@ SIDELOBE = -1
 _ON_LIMIT = 1e-4
 # Peaks that lie within this share of a lobe of their commanded beams are not pulled.
 _NO_PULL = 1e-5
-_PEAK_ROUNDS = 8
 _TERMS_PER_BATCH = 500_000
 
 
@@ -121,7 +120,11 @@ class Watch:
         follower = Follower(nominal, 0j, masked=True)
         first, look_of = _distinct_looks(points)
         looks = Look.at(points.beam[first], points.ratio[first])
-        peaks, powers = follower.peaks(looks, _PEAK_ROUNDS)
+        if requirement.is_single:
+            peaks = np.array([nominal.beam.uv])
+            powers = look_powers(design, looks, peaks[:, None])[:, 0]
+        else:
+            peaks, powers = follower.peaks(looks, roughly=False)
         is_pulled = not is_bare and np.abs(peaks - looks.beam).max() > _NO_PULL * nominal.beam.lobe
         each, is_keep_out = looks.pick(look_of), points.role != SIDELOBE
         radii = np.maximum(np.abs(points.place), 1e-30)

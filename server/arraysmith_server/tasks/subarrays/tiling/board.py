@@ -77,7 +77,7 @@ class Board:
 
     def cells_at(self, sites: Ints) -> Ints:
         """The cell at each (column, row) of the last axis; -1 where there is none."""
-        inside = ((sites >= 0) & (sites < self._grid.shape)).all(axis=-1)
+        inside = np.asarray(((sites >= 0) & (sites < self._grid.shape)).all(axis=-1))
         column, row = np.moveaxis(sites * inside[..., None], -1, 0)
         return np.where(inside, self._grid[column, row], -1)
 

@@ -179,7 +179,8 @@ def _shifts(block: tuple[int, ...]) -> list[tuple[int, ...]]:
 
 def _mend(board: Board, tiling: Ints, fewest: int) -> None:
     """Close holes, in place: first where they are, and then by gathering them at one after another."""
-    rng, price = np.random.default_rng(0), np.zeros(len(board))
+    rng = np.random.default_rng(0)
+    price: Floats = np.zeros(len(board))
     spent = fruitless = 0
     while (holes := _holes(board, tiling)) > fewest:
         if spent > _MOST_MENDING_MOVES or fruitless == _FRUITLESS_GATHERINGS:

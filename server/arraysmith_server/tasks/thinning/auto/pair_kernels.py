@@ -9,12 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from arraysmith_server.jit import inlined, kernel, simd
+from arraysmith_server.jit.processor import VECTORS_IN_REGISTERS
 from arraysmith_server.jit.simd import LANES
 from arraysmith_server.jit.tools import scratch
+from arraysmith_server.jit.uncounted import uncounted
 from arraysmith_server.ndarrays import Floats, Ints
 from arraysmith_server.tasks.thinning.auto.table_kernels import Tables
 
 GROUP = 8
+# Running sums must stay in registers, beside the factors: one that spills is three times slower.
+_SUMS_AT_ONCE = GROUP if VECTORS_IN_REGISTERS > GROUP else GROUP // 2
 # How many first flips are tried against every second one, and on how many samples at most.
 LEADS, MOST_HOT = 2 * GROUP, 640
 NEVER = np.float32(3e38)
@@ -71,26 +75,29 @@ def fill_pairs(factors: Floats, lead_terms: Floats, hot: int, pairs: Floats, fir
     """The soft maximum after each of 8 leading flips and every second one: a matrix product."""
     width = factors.shape[1]
     for g in range(0, width, LANES):
-        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = simd.splat(0)
-        for h in range(hot):
-            factor = simd.load(factors, h * width + g)
-            s0 += factor * lead_terms[h, 0]
-            s1 += factor * lead_terms[h, 1]
-            s2 += factor * lead_terms[h, 2]
-            s3 += factor * lead_terms[h, 3]
-            s4 += factor * lead_terms[h, 4]
-            s5 += factor * lead_terms[h, 5]
-            s6 += factor * lead_terms[h, 6]
-            s7 += factor * lead_terms[h, 7]
-        at = first * width + g
-        simd.store(pairs, at, s0)
-        simd.store(pairs, at + width, s1)
-        simd.store(pairs, at + 2 * width, s2)
-        simd.store(pairs, at + 3 * width, s3)
-        simd.store(pairs, at + 4 * width, s4)
-        simd.store(pairs, at + 5 * width, s5)
-        simd.store(pairs, at + 6 * width, s6)
-        simd.store(pairs, at + 7 * width, s7)
+        for lead in range(0, GROUP, _SUMS_AT_ONCE):
+            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = simd.splat(0)
+            for h in range(hot):
+                factor = simd.load(factors, h * width + g)
+                s0 += factor * lead_terms[h, lead]
+                s1 += factor * lead_terms[h, lead + 1]
+                s2 += factor * lead_terms[h, lead + 2]
+                s3 += factor * lead_terms[h, lead + 3]
+                if _SUMS_AT_ONCE == GROUP:
+                    s4 += factor * lead_terms[h, 4]
+                    s5 += factor * lead_terms[h, 5]
+                    s6 += factor * lead_terms[h, 6]
+                    s7 += factor * lead_terms[h, 7]
+            at = (first + lead) * width + g
+            _store_four(pairs, at, width, (s0, s1, s2, s3))
+            if _SUMS_AT_ONCE == GROUP:
+                _store_four(pairs, at + 4 * width, width, (s4, s5, s6, s7))
+
+
+@inlined
+def _store_four(pairs: Floats, at: int, width: int, rows: tuple[simd.Vector, ...]) -> None:
+    for k in range(4):
+        simd.store(pairs, at + k * width, rows[k])
 
 
 @inlined
@@ -109,6 +116,7 @@ def _cheapest(
     return int(simd.lane_max(simd.where_greater(low, lowest, 0, index))), lowest
 
 
+@uncounted
 @kernel
 def find_moves(t: Tables, p: Pairs, hot: int, sign: Floats, step: Floats, barred: Floats) -> None:
     """Pair each of the best single flips, on and off in turn, with the second that suits it best.

@@ -12,10 +12,10 @@ import numpy as np
 from arraysmith_server.errors import BadRequestError
 from arraysmith_server.jit.simd import padded
 from arraysmith_server.ndarrays import Bools
-from arraysmith_server.pattern.field import Field
 from arraysmith_server.tasks.search import Candidate, Island, Search, best_of
 from arraysmith_server.tasks.thinning.auto import feedback
-from arraysmith_server.tasks.thinning.auto.plans import TABLE_BYTES, Plan, make_plans
+from arraysmith_server.tasks.thinning.auto.memory import plan_bytes
+from arraysmith_server.tasks.thinning.auto.plans import Plan, make_plans
 from arraysmith_server.tasks.thinning.auto.relax import Motion, Relaxation, Schedule
 from arraysmith_server.tasks.thinning.auto.swap_kernels import search_swaps
 from arraysmith_server.tasks.thinning.auto.swaps import SwapTables
@@ -68,11 +68,9 @@ class AutoThinning(Search):
 
     @classmethod
     def appraise(cls, problem: ThinningProblem, parameters: Parameters) -> float:
-        positions_wl = problem.array.positions_wl[problem.usable]
-        reach = problem.requirement.scan_sine + abs(problem.requirement.steer)
-        return 2 * TABLE_BYTES + (
-            1 + (parameters.islands or max(2, parameters.workers))
-        ) * Field.memory_bytes(positions_wl, reach, False)
+        if problem.has_one_design:
+            return 0.0
+        return plan_bytes(problem, parameters.islands or max(2, parameters.workers))
 
     @classmethod
     def for_workers(cls, parameters: Parameters, workers: int) -> Parameters:
