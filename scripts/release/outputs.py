@@ -19,7 +19,7 @@ _COMMANDS = {
     "sweep": "rect:4x4 --steps 2 --frequency 1GHz --out sweep.csv",
     "thin": f"rings:4 --active 40 {_CONE} --generations 1 --seed 1 --history-out history.csv",
     "thin, published": "rings:4 --algorithm de --generations 1 --seed 1 --history-out history.npz",
-    "partition": "rect:6x6 --subarrays 4 --taper taylor:25,3 --generations 1 --seed 1",
+    "partition": "rect:10x10 --subarrays 12 --taper taylor:25,3 --generations 1 --seed 1",
 }
 _KINDS = {bool: "boolean", int: "number", float: "number", str: "text", list: "list"}
 

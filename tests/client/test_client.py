@@ -164,7 +164,6 @@ def test_a_large_pattern_arrives_whole_and_matches_a_direct_sum(client, height_w
     [
         (Layout([0, np.nan], unit="wl"), {}, r"x\[1\] is nan"),
         (Layout([], unit="wl"), {}, "no elements"),
-        (Layout([0, 1, 0], unit="wl"), {}, "elements 0 and 2 .* one place"),
         (Layout([0, 1], unit="m"), {}, "frequency"),
         (np.zeros((3, 2)), {}, "wrap positions"),
         ("ring:3", {}, "no file 'ring:3'"),

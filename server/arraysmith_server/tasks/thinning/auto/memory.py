@@ -13,7 +13,7 @@ from arraysmith_server.tasks.thinning.problem import ThinningProblem
 # With more elements than this no tables fit, and choosing a plan would itself take too long.
 _MOST_ELEMENTS_PLANNED = 12_000
 # These come from the peaks of real runs; benchmarks/service/estimates.py checks them.
-_BASE_BYTES, _BYTES_PER_ELEMENT_AND_ISLAND = 20 << 20, 120
+BASE_BYTES, _BYTES_PER_ELEMENT_AND_ISLAND = 20 << 20, 120
 _BYTES_PER_GRID_POINT, _BYTES_PER_POINT_AND_LAYER = 75, 24
 # A keep-out's sample costs far more where height keeps it off the grid.
 _BYTES_PER_KEEP_OUT_CELL, _BYTES_PER_CELL_OFF_GRID = 150, 3000
@@ -23,7 +23,7 @@ _LOOK_TABLE_COPIES = 1.5
 
 def plan_bytes(problem: ThinningProblem, islands: int) -> float:
     """Beyond the one measurement that every task is allowed."""
-    total: float = _BASE_BYTES + _BYTES_PER_ELEMENT_AND_ISLAND * islands * len(problem.array)
+    total: float = BASE_BYTES + _BYTES_PER_ELEMENT_AND_ISLAND * islands * len(problem.array)
     descends = True
     if (
         len(problem.array) <= _MOST_ELEMENTS_PLANNED

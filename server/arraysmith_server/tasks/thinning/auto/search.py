@@ -14,7 +14,7 @@ from arraysmith_server.jit.simd import padded
 from arraysmith_server.ndarrays import Bools
 from arraysmith_server.tasks.search import Candidate, Island, Search, best_of
 from arraysmith_server.tasks.thinning.auto import feedback
-from arraysmith_server.tasks.thinning.auto.memory import plan_bytes
+from arraysmith_server.tasks.thinning.auto.memory import BASE_BYTES, plan_bytes
 from arraysmith_server.tasks.thinning.auto.plans import Plan, make_plans
 from arraysmith_server.tasks.thinning.auto.relax import Motion, Relaxation, Schedule
 from arraysmith_server.tasks.thinning.auto.swap_kernels import search_swaps
@@ -69,7 +69,7 @@ class AutoThinning(Search):
     @classmethod
     def appraise(cls, problem: ThinningProblem, parameters: Parameters) -> float:
         if problem.has_one_design:
-            return 0.0
+            return BASE_BYTES
         return plan_bytes(problem, parameters.islands or max(2, parameters.workers))
 
     @classmethod
