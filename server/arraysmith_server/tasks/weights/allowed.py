@@ -34,6 +34,16 @@ class Range:
         needed = down @ self.units
         return up - down * min(1.0, up @ (self.shares * self.units) / needed) if needed else up
 
+    def least_ratio(self, top: Floats, bottom: Floats) -> float:
+        """Of top . x to bottom . x, all over the cone; `bottom` is positive."""
+        # The best x has the settings of lowest ratio at the highest, and the rest at their least.
+        order, rise = np.argsort(top / bottom), (1 - self.shares) * self.units
+        above, below = (
+            each @ (self.shares * self.units) + np.cumsum((each * rise)[order])
+            for each in (top, bottom)
+        )
+        return float((above / below).min())
+
     def _best_highest(self, settings: Floats) -> float:
         # The distance is piecewise quadratic, so Newton's method is exact once it is in the right
         # piece; halving keeps it from cycling.

@@ -42,8 +42,18 @@ def estimated_level(program: Program, found: Solution) -> float:
 
 def _by_sums(program: Program, found: Solution) -> float:
     """For one peak that the equalities hold at 1."""
-    allowed, slope = program.allowed, program.fields.exact_adjoint(found.y) - found.push
-    least = slope @ allowed.centre - allowed.slack * np.linalg.norm(allowed.along(slope))
+    allowed, slope = program.allowed, program.fields.exact_adjoint(found.y)
+
+    def least_in_ball(part: Floats) -> float:
+        return float(part @ allowed.centre - allowed.slack * np.linalg.norm(allowed.along(part)))
+
+    least = least_in_ball(slope - found.push)
+    if allowed.range is not None:
+        # What the multipliers leave unbalanced may cost less over the range than over the ball.
+        out = found.x - allowed.centre
+        pull = out * (found.ball / (allowed.slack * np.linalg.norm(out) + 1e-300))
+        in_range = allowed.range.least_ratio(slope + pull, allowed.total)
+        least = max(least, in_range + least_in_ball(-pull))
     sidelobes, keep_outs = (float(sums[0]) for sums in _sums_by_beam(program, found.y))
     return max(float(least - keep_outs - _ROUNDING * (sidelobes + keep_outs)) / sidelobes, 0.0)
 

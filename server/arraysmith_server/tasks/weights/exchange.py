@@ -28,6 +28,7 @@ _POINTS_PER_UNKNOWN = 2.5
 # A dense round closes all but this share of the gap: more is wasted while the points are wrong.
 _AIM_SHARE, _FINEST_AIM = 0.2, 3e-4
 _FIRST_STIFFNESS, _STIFFER, _SOFTER, _STIFFNESS_RANGE = 10.0, 1.25, 0.6, (1.0, 1000.0)
+_FIRMER, _LOOSER, _FIRMNESS_RANGE = 1.5, 0.9, (1.0, 30.0)
 # A round of the first-order method leaves out points under this share of the level expected.
 _WORKING_SHARE = 0.5
 # A lobe's point goes after so many rounds with under this share of the mean multiplier.
@@ -44,7 +45,8 @@ class Round:
     """What one round hands to the next.
 
     `idle` counts each point's rounds without a multiplier. `gap` is about how far, as a share of
-    the level, the design is from the best. `margin` is the share by which keep-outs are aimed under.
+    the level, the design is from the best. `margin` is the share by which keep-outs are aimed under,
+    and `firmness` how much stiffer than at first the first-order method holds them.
     """
 
     points: Points
@@ -53,6 +55,7 @@ class Round:
     gap: float = 1.0
     stiffness: float = _FIRST_STIFFNESS
     margin: float = _FIRST_MARGIN
+    firmness: float = 1.0
 
     @classmethod
     def first(cls, points: Points, x: Floats, parts: int) -> "Round":
@@ -139,6 +142,14 @@ class Solved:
             np.clip(self.after.stiffness * (_STIFFER if lags else _SOFTER), *_STIFFNESS_RANGE)
         )
 
+    def rebalanced_firmness(self) -> float:
+        """Firmer while the design misses the keep-outs on the very points that it was given."""
+        program = self.program
+        misses = program.ratios(self.found.x)[program.is_keep_out].max(initial=0) > 1
+        return float(
+            np.clip(self.after.firmness * (_FIRMER if misses else _LOOSER), *_FIRMNESS_RANGE)
+        )
+
 
 class Solver:
     """Chooses between the two methods, by the size of the first points."""
@@ -174,7 +185,8 @@ class Solver:
             found = solve_dense(program, start, before.gap, aim, _ROUND_FLOPS)
         else:
             effort = before.stiffness, self._evaluations(start)
-            found = solve_by_multipliers(program, start, sight.scale[working], *effort)
+            emphasis = sight.scale / np.where(sight.is_keep_out, before.firmness, 1.0)
+            found = solve_by_multipliers(program, start, emphasis[working], *effort)
         strength, y = sizes(found.y) / program.scales, np.zeros(before.solution.y.shape)
         y[working] = found.y
         is_busy = np.zeros(len(y), bool)

@@ -236,8 +236,10 @@ def test_no_mask_beats_the_thinning_bound_and_pins_raise_it():
     thinned = Measurement(replace(array, active=masks[0]), requirement)
     none, ends = np.zeros(12, bool), np.isin(np.arange(12), [0, 1, 10, 11])
     free, pinned = (thinning_bound(array, thinned, pins, none, 9) for pins in (none, ends))
-    # The least level of any weights at all, by Dolph's formula.
-    assert -20.4 < free.bound_db < pinned.bound_db - 1
+    # Dolph's weights fit between off and on here, and the proof stops within 1% of their level.
+    dolph = 1 / np.cosh(11 * np.arccosh(1 / np.cos(np.pi / 2 * sines[0])))
+    assert 0.99 * dolph < 10 ** (free.bound_db / 20) <= dolph
+    assert free.bound_db < pinned.bound_db - 1
     assert (
         free.bound_db <= levels_db.min()
         and pinned.bound_db <= levels_db[masks[:, ends].all(1)].min()

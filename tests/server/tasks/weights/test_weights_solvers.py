@@ -125,6 +125,15 @@ def test_the_nearest_point_of_a_range_is_the_nearest(seed):
     assert np.linalg.norm(x - nearest) == pytest.approx(least, abs=1e-7)
 
 
+@given(seeds)
+def test_the_least_ratio_over_a_range_is_that_of_its_best_corner(seed):
+    rng = np.random.default_rng(seed)
+    (units, bottom), top, share = rng.uniform(0.5, 2, (2, 6)), rng.normal(size=6), rng.random()
+    corners = units * np.where(np.arange(64)[:, None] >> np.arange(6) & 1, 1, share)
+    least = Range(units, np.full(6, share)).least_ratio(top, bottom)
+    assert least == pytest.approx((corners @ top / (corners @ bottom)).min())
+
+
 @pytest.mark.parametrize("steer", [0j, 0.3 + 0.1j])
 @pytest.mark.parametrize(
     "positions",
