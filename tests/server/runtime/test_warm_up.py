@@ -66,7 +66,7 @@ REQUESTS = {
             "one weight each": _TAPERED | {"weighting": "taper"},
             "digital beams": _TAPERED | {"weighting": "steer", "offset_deg": 4},
             "delays": _TAPERED | {"weighting": "delay", "band": (0.9, 1.1), "steer_deg": (20, 0)},
-            "monopulse": _TAPERED | {"monopulse": True, "difference_lobe_deg": 80},
+            "monopulse": _TAPERED | {"monopulse": True, "difference_lobe_deg": 80, "subarrays": 4},
             "shapes": _TAPERED | {"shapes": "domino", "subarrays": 12},
         },
     ),

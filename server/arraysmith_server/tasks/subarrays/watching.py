@@ -84,6 +84,10 @@ class Watcher:
         self._scene, half = Scene(ideal), len(edges) // 2
         self._edges = np.linspace(0, np.pi, half, False), np.minimum(edges[:half], edges[half:])
         self._whole = replace(self._scene.outlook(*self._edges), reference_db=0.0)
+        if ideal.requirement.as_commanded:
+            # The limit is then about the commanded beam, however the element pulls the peak.
+            envelope = replace(self._whole.envelope, main_lobe_radius=0.0)
+            self._whole = replace(self._whole, envelope=envelope)
         self._xyz = centred(problem.positions_wl)
         self._is_steered = problem.beamforming.weighting in (Weighting.STEER, Weighting.DELAY)
         self._has_delays = problem.beamforming.weighting is Weighting.DELAY

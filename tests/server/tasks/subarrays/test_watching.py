@@ -62,9 +62,17 @@ def test_the_running_level_is_the_exact_one(name, shapes):
     assert running_db == pytest.approx(problem.judge(labels).fitness - 0.15, abs=0.3)
 
 
-@pytest.mark.parametrize("options", [{}, DELAY | {"steer": -0.1 + 0j}, {"scan": Cone(0, 0, 4)}])
-def test_a_keep_out_that_the_free_design_breaks_is_kept(options):
-    keep_out = KeepOut(Cone(42, 0, 5), -37.0)
+@pytest.mark.parametrize(
+    ("options", "region"),
+    [
+        ({}, Cone(42, 0, 5)),
+        # Delays leave the taper's own lobes, so this one lies where those are low.
+        (DELAY, Cone(30, 270, 5)),
+        ({"scan": Cone(0, 0, 4)}, Cone(42, 0, 5)),
+    ],
+)
+def test_a_keep_out_that_the_free_design_breaks_is_kept(options, region):
+    keep_out = KeepOut(region, -37.0)
     common = {"positions": GRID, "count": 24, "main_lobe_deg": 36.0} | options
     problem = partition_problem(keep_outs=(keep_out,), **common)
     assert not problem.judge(searched(partition_problem(**common), 1).best.design).feasible
