@@ -14,6 +14,8 @@ from arraysmith_server.tasks.weights.program import DenseFields, Program, Soluti
 
 # Taken off for rounding, as shares of the largest that a sum, and a sum of squares, could be.
 _ROUNDING, _SQUARED_ROUNDING = 1e-11, 1e-15
+# A transform may miss the error that it aims at by a few times.
+_ERROR_MARGIN = 100
 # The least weight on the taper loss, beside the level's; it bounds what no sample sees.
 _LEAST_BALL = 1e-5
 _TIGHT_SHARE = 0.9995
@@ -55,7 +57,7 @@ def _by_sums(program: Program, found: Solution) -> float:
         in_range = allowed.range.least_ratio(slope + pull, allowed.total)
         least = max(least, in_range + least_in_ball(-pull))
     sidelobes, keep_outs = (float(sums[0]) for sums in _sums_by_beam(program, found.y))
-    return max(float(least - keep_outs - _ROUNDING * (sidelobes + keep_outs)) / sidelobes, 0.0)
+    return max((least - keep_outs - _rounding(program) * (sidelobes + keep_outs)) / sidelobes, 0.0)
 
 
 def _by_squares(program: Program, found: Solution) -> float:
@@ -105,7 +107,7 @@ def proven_mask_level(program: Program, y: Floats, sizes_of: Ints, count: int | 
     span = program.allowed.range
     assert span is not None
     sidelobes, keep_outs = (sums @ program.peaks[:, 0] for sums in _sums_by_beam(program, y))
-    slope = program.fields.exact_adjoint(y) - keep_outs - _ROUNDING * (sidelobes + keep_outs)
+    slope = program.fields.exact_adjoint(y) - keep_outs - _rounding(program) * (sidelobes + keep_outs)
     pinned, room = span.shares * sizes_of, (1 - span.shares) * sizes_of
 
     def cheapest(level: float) -> Floats:
@@ -126,6 +128,10 @@ def proven_mask_level(program: Program, y: Floats, sizes_of: Ints, count: int | 
         x = cheapest(level)
         if (slope - level * sidelobes) @ x >= 0:
             return level
+
+
+def _rounding(program: Program) -> float:
+    return max(_ROUNDING, _ERROR_MARGIN * program.fields.exact_error)
 
 
 def _sums_by_beam(program: Program, y: Floats) -> tuple[Floats, Floats]:

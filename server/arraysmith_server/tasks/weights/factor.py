@@ -12,8 +12,10 @@ from arraysmith_server.tasks.weights.factor_kernels import fill_rows
 from arraysmith_server.tasks.weights.program import DenseFields, Fields
 from arraysmith_server.tasks.weights.unknowns import Unknowns
 
-# Of the transforms, against the beam. The proof's is under its allowance for rounding.
-_WORKING_ERROR_SHARE, _COARSEST_ERROR, _PROOF_ERROR = 1e-3, 1e-5, 1e-13
+# Of the transforms, against the beam.
+_WORKING_ERROR_SHARE, _COARSEST_ERROR, _FINEST_ERROR = 1e-3, 1e-5, 1e-13
+# Rounding grows with the turns of phase across the array, and FINUFFT refuses to aim under it.
+_ERROR_PER_TURN = 4e-15
 # FINUFFT's smaller grid is quicker, but reaches only this error.
 _SMALL_GRID_ERROR = 1e-8
 # Elements this near their sites are on a lattice, for finding the way; the proof never assumes it.
@@ -61,9 +63,10 @@ class FactorTransform(Fields):
 
     def __init__(self, factor: Factor, offsets: Floats, scales: Floats, level: float) -> None:
         self._factor, self._offsets, self._scales = factor, offsets, scales
-        self._error = float(
-            np.clip(_WORKING_ERROR_SHARE * level / scales.max(), _PROOF_ERROR, _COARSEST_ERROR)
-        )
+        turns = np.ptp(factor.positions_wl, axis=0).max() * max(np.abs(offsets).max(), 1.0)
+        self.exact_error = max(_FINEST_ERROR, _ERROR_PER_TURN * float(turns))
+        wanted = min(_WORKING_ERROR_SHARE * level / float(scales.max()), _COARSEST_ERROR)
+        self._error = max(wanted, self.exact_error)
 
     def forward(self, x: Floats) -> Floats:
         values = self._there(self._factor.basis @ x + 0j) * self._scales
@@ -73,7 +76,7 @@ class FactorTransform(Fields):
         return self._folded(self._back, y)
 
     def exact_adjoint(self, y: Floats) -> Floats:
-        return self._folded(self._scattered(-1, _PROOF_ERROR), y)
+        return self._folded(self._scattered(-1, self.exact_error), y)
 
     def _folded(self, back: _Transform, y: Floats) -> Floats:
         values = y[:, 0] + (1j * y[:, 1] if self._factor.parts == 2 else 0j)

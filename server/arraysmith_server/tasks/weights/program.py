@@ -21,6 +21,9 @@ LOWEST_LEVEL = 10 ** (LOWEST_DB / 20)
 class Fields(ABC):
     """A linear map from the unknowns to samples x parts: real, imaginary, and polarisations."""
 
+    # Of `exact_adjoint`, as a share of the largest that it could be.
+    exact_error = 0.0
+
     @abstractmethod
     def forward(self, x: Floats) -> Floats: ...
 

@@ -141,6 +141,7 @@ def test_the_least_ratio_over_a_range_is_that_of_its_best_corner(seed):
         geometry.hexagon(3),
         geometry.rectangle(6, 5)[3:],
         geometry.rectangle(9, 1),
+        geometry.rectangle(9, 1, 150.0),
         on_uneven_ground(jittered(geometry.rectangle(5, 4)), 0.6),
     ],
 )
