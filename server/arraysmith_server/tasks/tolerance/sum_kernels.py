@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from arraysmith_server.jit import kernel, simd
 from arraysmith_server.jit.simd import LANES
 from arraysmith_server.ndarrays import Complexes, Floats, Ints
