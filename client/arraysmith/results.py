@@ -289,11 +289,15 @@ class Percentiles:
 
 @dataclass(frozen=True)
 class ErrorSource:
-    """What one error, named by its keyword, costs alone, and its size for a 90% yield."""
+    """What one error, named by its keyword, costs alone, and its size for a 90% yield.
+
+    `cost_db` is the rise of the median level, and `p90_cost_db` that of the 90th percentile.
+    """
 
     name: str
     cost_db: float
     allowed: float | None
+    p90_cost_db: float = 0.0
 
 
 @dataclass(frozen=True)

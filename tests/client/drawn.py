@@ -40,8 +40,8 @@ STUDY = r.ToleranceResult(
     yield_low=0.66,
     yield_high=0.82,
     sources=(
-        r.ErrorSource("phase_error_deg", 1.5, 3.5),
-        r.ErrorSource("failure_fraction", 0.4, 0.014),
+        r.ErrorSource("phase_error_deg", 1.5, 3.5, 2.1),
+        r.ErrorSource("failure_fraction", 0.4, 0.014, 2.6),
     ),
     error_scale_for_90=0.7,
     trial_psl_db=tuple(np.linspace(-30, -28, 100)),

@@ -146,7 +146,7 @@ def test_a_study_shows_every_trial_and_each_percentile():
     histogram, sources, cut = plots.tolerance(STUDY, CUTS, MEASURED, spec_db=28.5).axes
     assert sum(bar.get_height() for bar in histogram.patches) == 100
     assert line(histogram, "Specification").get_xdata()[0] == -28.5
-    assert [bar.get_width() for bar in sources.patches] == [1.5, 0.4]
+    assert [bar.get_width() for bar in sources.patches] == [1.5, 0.4, 2.1, 2.6]
     assert line(cut, "90%").get_ydata().tolist() == [-35, 0, -35]
     assert np.array_equal(line(cut, "No errors").get_ydata(), CUTS.level_db[1])
 

@@ -170,11 +170,12 @@ def _print_tolerance(found: ToleranceResult, spec_db: float | None) -> None:
         ],
     )
     tables.section(
-        ["Error, costliest first", "Alone it costs (dB)", "For a 90% yield"],
+        ["Error, costliest first", "Alone it costs (dB)", "At 90% (dB)", "For a 90% yield"],
         [
             [
                 wording.flag_of(source.name),
                 figure(source.cost_db),
+                figure(source.p90_cost_db),
                 tables.MISSING if source.allowed is None else f"{source.allowed:.3g}",
             ]
             for source in found.sources
@@ -187,7 +188,11 @@ def _print_tolerance(found: ToleranceResult, spec_db: float | None) -> None:
             f"gives {figure(found.formula_floor_db)} dB."
         )
     if found.yield_fraction is not None:
-        goal = "the mask" if spec_db is None else f"{-abs(spec_db):g} dB"
+        goals = [] if spec_db is None else [f"{-abs(spec_db):g} dB"]
+        goals += ["the mask"] * bool(found.mask_excess_db) + ["the keep-outs"] * bool(
+            found.keep_outs
+        )
+        goal = " and ".join(goals) or "the mask"
         lines.append(
             f"Yield: {found.yield_fraction:.1%} of arrays meet {goal} (95% confidence: "
             f"{found.yield_low or 0:.1%} to {found.yield_high or 0:.1%})."

@@ -55,9 +55,17 @@ def draw_histogram(
 
 def draw_sources(axes: Axes, study: ToleranceResult) -> None:
     costs = style.series(source.cost_db for source in study.sources)
-    style.label(axes, "What each error costs alone", "Rise of the median level (dB)", "")
-    bars = axes.barh([source_name(s.name) for s in study.sources], costs, 0.6, color=style.DESIGN)
-    axes.bar_label(bars, fmt="{:z.2f}", padding=3, fontsize=9)
+    tails = style.series(source.p90_cost_db for source in study.sources)
+    style.label(axes, "What each error costs alone", "Rise of the level (dB)", "")
+    rows = np.arange(len(costs))
+    for shift, rises, (_, name, colour) in zip(
+        (-0.17, 0.17), (costs, tails), _PERCENTILES, strict=False
+    ):
+        bars = axes.barh(rows + shift, rises, 0.34, color=colour, label=name)
+        axes.bar_label(bars, fmt="{:z.2f}", padding=3, fontsize=9)
+    axes.set_yticks(rows, [source_name(source.name) for source in study.sources])
+    if len(rows):
+        style.legend_below(axes)
     axes.set_ylim(max(len(costs), 3) - 0.5, -0.5)
     axes.margins(x=0.12)
     axes.grid(False, axis="y")

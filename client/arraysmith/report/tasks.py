@@ -144,6 +144,7 @@ def tolerance(outcome: Outcome, cuts: PatternCuts, settings: Mapping[str, Any]) 
         (
             source_name(source.name),
             decibels(source.cost_db),
+            decibels(source.p90_cost_db),
             _size(source.name, settings.get(source.name)),
             _size(source.name, source.allowed),
         )
@@ -153,7 +154,7 @@ def tolerance(outcome: Outcome, cuts: PatternCuts, settings: Mapping[str, Any]) 
     return (
         table((f"Over {study.trials:,} trials", "Median", "90%", "99%"), percentiles)
         + table((), _yield_and_floor(study))
-        + filled_table(("Error", "Costs alone", "As given", "For a 90% yield"), sources)
+        + filled_table(("Error", "Costs alone", "At 90%", "As given", "For a 90% yield"), sources)
         + image(figure, "Histogram of the trials, and percentile envelopes on the cuts")
     )
 

@@ -259,22 +259,26 @@ class ErrorSource(_message.Message):
     NAME_FIELD_NUMBER: _builtins.int
     COST_DB_FIELD_NUMBER: _builtins.int
     ALLOWED_FIELD_NUMBER: _builtins.int
+    P90_COST_DB_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Its field in Tolerance."""
     cost_db: _builtins.float
     """How far the median level rises with this error alone."""
     allowed: _builtins.float
     """Its size when all are scaled for a 90% yield."""
+    p90_cost_db: _builtins.float
+    """How far the 90th percentile rises with it alone. Rare failures show here, and not in the median."""
     def __init__(
         self,
         *,
         name: _builtins.str = ...,
         cost_db: _builtins.float = ...,
         allowed: _builtins.float | None = ...,
+        p90_cost_db: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_allowed", b"_allowed", "allowed", b"allowed"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_allowed", b"_allowed", "allowed", b"allowed", "cost_db", b"cost_db", "name", b"name"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_allowed", b"_allowed", "allowed", b"allowed", "cost_db", b"cost_db", "name", b"name", "p90_cost_db", b"p90_cost_db"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__allowed: _TypeAlias = _typing.Literal["allowed"]  # noqa: Y015
     _WhichOneofArgType__allowed: _TypeAlias = _typing.Literal["_allowed", b"_allowed"]  # noqa: Y015

@@ -129,12 +129,13 @@ class Report:
         sources, flawless_db = [], self._problem.flawless[level]
         for name, rows in ledger.alone.items():
             stop = rows.stop if rows.start else self._done
-            median_db = np.median(self._record["figures"][rows.start : stop, level])
-            cost_db = (
-                float(median_db - flawless_db) if min(median_db, flawless_db) > NOTHING_DB else 0.0
+            alone = Percentiles.of(self._record["figures"][rows.start : stop, level])
+            cost_db, p90_cost_db = (
+                float(level_db - flawless_db) if min(level_db, flawless_db) > NOTHING_DB else 0.0
+                for level_db in (alone.p50, alone.p90)
             )
             allowed = None if scale is None else scale * getattr(ledger.errors, name)
-            sources.append(ErrorSource(name, cost_db, allowed))
+            sources.append(ErrorSource(name, cost_db, allowed, p90_cost_db))
         return tuple(sorted(sources, key=lambda source: -source.cost_db))
 
     def _floors_db(self) -> tuple[float, float] | tuple[None, None]:

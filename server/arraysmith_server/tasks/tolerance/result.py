@@ -25,6 +25,7 @@ class ErrorSource:
     name: str
     cost_db: float
     allowed: float | None
+    p90_cost_db: float
 
 
 @dataclass(frozen=True, eq=False)
