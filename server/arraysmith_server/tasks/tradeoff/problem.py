@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -120,6 +121,7 @@ class TradeoffProblem(Problem):
             notes=(
                 *outcome.notes,
                 f"The design given is the point of lowest level, at {self.varied} {leader[1]:g}.",
+                *self._repeats_note(best.design),
             ),
             warnings=(*outcome.warnings, *warnings),
             extras={**outcome.extras, "points": tuple(points)},
@@ -129,6 +131,18 @@ class TradeoffProblem(Problem):
     def _plain_masks(self) -> NDArray[np.uint8]:
         indices = range(len(self.values))
         return np.array([np.packbits(self.point(k).plain_candidate().design) for k in indices])
+
+    def _repeats_note(self, design: NDArray[np.uint8]) -> list[str]:
+        pairs = pairwise(self.open_points)
+        repeats = [looser for tighter, looser in pairs if (design[tighter] == design[looser]).all()]
+        searched = [k for k in repeats if (design[k] != self._plain_masks[k]).any()]
+        if not searched:
+            return []
+        values = ", ".join(f"{self.values[index]:g}" for index in searched)
+        return [
+            f"The designs at {self.varied} {values} are those of a tighter limit: the search found "
+            "nothing lower with the wider beam, though a longer one may."
+        ]
 
     def _unsearched_warning(self, design: NDArray[np.uint8]) -> list[str]:
         untouched = [k for k in self.open_points if (design[k] == self._plain_masks[k]).all()]
