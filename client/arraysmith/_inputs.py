@@ -94,8 +94,7 @@ def _mask(value: Any) -> tuple[tuple[float, float], ...]:
 def _attach(given: dict[str, Any], names: tuple[str, ...]) -> tuple[_data.Attachment, ...]:
     """Puts references in the place of files and objects; a cosine becomes its exponent."""
     _fields.exclusive(given, "element", "cosine_exponent", "the element pattern")
-    _fields.exclusive(given, "element", "embedded", "the element pattern")
-    if "embedded" in given and "cosine_exponent" in given:
+    if "embedded" in given and given.keys() & {"element", "cosine_exponent"}:
         raise InvalidInputError("embedded patterns take the place of an element pattern; give one")
     keywords = [keyword for keyword in _data.KEYWORDS if keyword in given]
     if _names.is_element_name(given.get("element")):

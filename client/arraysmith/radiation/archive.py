@@ -58,6 +58,8 @@ def _read(
         _small(source, archive, "frequency_hz") if "frequency_hz" in held else np.empty(0)
     )
     is_gain = "is_gain" in held and bool(_small(source, archive, "is_gain").all())
+    if 0 < np.abs([*theta_deg, *phi_deg]).max() <= 6.3:
+        raise source.error("theta_deg and phi_deg look like radians; save them in degrees")
     frequencies, points = max(len(frequency_hz), 1), (len(theta_deg), len(phi_deg))
     if math.prod(points) > _MAX_DIRECTIONS:
         raise source.error(f"it has more than {_MAX_DIRECTIONS:,} directions, which is the limit")

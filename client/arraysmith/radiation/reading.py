@@ -1,6 +1,7 @@
 """Reads far fields, whatever their format, as one element's or as an array's."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -57,6 +58,13 @@ def read_element(path: PathLike) -> FarFields:
     source = Source(os.fspath(path))
     if Path(source.name).expanduser().is_dir():
         raise source.error("this is a folder; a pattern for each port goes with --embedded")
+    if re.search(r"\.s\d+p$", source.name, re.IGNORECASE):
+        raise source.error("this is an S-matrix and not a pattern; it goes with --coupling")
+    if source.name.isalpha() and not Path(source.name).exists():
+        raise source.error(
+            "there is no such file, and the elements known by name are isotropic, cos:Q, dipole "
+            "and dipole:HEIGHT"
+        )
     port = _read_port(source)
     return _gather(source, port, port.values[:, None], [port.gain_scales])
 

@@ -27,6 +27,10 @@ class Element(ABC):
     varies_with_frequency = False
     # How finely the pattern must be sampled, in points across the sky.
     sky_points = 257
+    # Where a solver's pattern ends, although the real element radiates further.
+    ends_early_deg: float | None = None
+    # What may make the figures wrong.
+    warnings: tuple[str, ...] = ()
 
     @abstractmethod
     def field(self, directions: Floats, ratio: Floats | float = 1.0) -> Complexes:

@@ -21,12 +21,15 @@ class Embedded(ElementSet):
 
     is_measured = True
 
-    def __init__(self, data: FarFields, sources_wl: Floats | None) -> None:
+    def __init__(
+        self, data: FarFields, sources_wl: Floats | None, warnings: tuple[str, ...] = ()
+    ) -> None:
         self.data = data
         self._sources = None if sources_wl is None else sources_wl.astype(float).tobytes()
         self.is_polarised, self.is_gain = data.is_polarised, data.is_gain
         self.radiates_behind = data.last_theta_deg > 90
         self.varies_with_frequency = len(data.ratios) > 1
+        self.ends_early_deg, self.warnings = data.ends_early_deg, (*data.warnings, *warnings)
 
     def fields(self, directions: Floats, ratio: Floats | float = 1.0) -> Floats:
         return self._table.read(directions, self.data.places(ratio))[..., : self.data.ports]

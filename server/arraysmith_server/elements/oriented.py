@@ -25,7 +25,7 @@ class Oriented(ElementSet):
         from scipy.spatial.transform import Rotation
 
         self.base = base
-        for name in ("is_polarised", "is_gain", "is_measured", "varies_with_frequency"):
+        for name in ("is_polarised", "is_gain", "is_measured", "varies_with_frequency", "warnings"):
             setattr(self, name, getattr(base, name))
         turns = Rotation.from_euler("ZYZ", angles_deg, degrees=True).as_matrix()
         _, first, self._kind = np.unique(

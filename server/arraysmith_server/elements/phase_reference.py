@@ -8,6 +8,7 @@ from enum import Enum
 
 import numpy as np
 
+from arraysmith_server.arrays.shape import is_flat
 from arraysmith_server.elements.port_table import grid_directions, position_phasors
 from arraysmith_server.elements.solver_data import FarFields
 from arraysmith_server.errors import BadRequestError
@@ -16,6 +17,8 @@ from arraysmith_server.ndarrays import Complexes, Floats
 _MOST_PORTS, _MOST_MERIDIANS, _MOST_ROWS, _FARTHEST_DEG = 256, 24, 16, 75
 # The better reading must leave this many times less disagreement than the other.
 _CLEAR_LEAD = 2.0
+# Coupling moves a dipole's phase centre by under 0.1 wavelengths; a neighbour is about 0.5 away.
+_MISPLACED_WL = 0.3
 
 
 class PhaseReference(Enum):
@@ -78,6 +81,26 @@ class PhaseSlopes:
         weight = np.sqrt(np.abs(common))
         slopes = 2 * np.pi * self._ratio * self._steps * weight[:, None]
         return sources_wl + np.linalg.lstsq(slopes, np.angle(common) * weight, rcond=1e-6)[0]
+
+    def warnings(self, sources_wl: Floats) -> tuple[str, ...]:
+        """Of ports that radiate from another place than the array has for them."""
+        # On a curved face the ports see different skies, so they have no common pattern to go by.
+        if not is_flat(self._positions_wl):
+            return ()
+        own = self._turns * position_phasors(-self._ratio * sources_wl[self._ports], self._steps)
+        own *= own.sum(axis=0).conj()
+        weights, slopes = np.abs(own), 2 * np.pi * self._ratio * self._steps[:, :2]
+        normal = (weights @ (slopes[:, :, None] * slopes[:, None]).reshape(-1, 4)).reshape(-1, 2, 2)
+        shifts_wl = np.linalg.pinv(normal) @ ((weights * np.angle(own)) @ slopes)[..., None]
+        apart_wl = np.linalg.norm(shifts_wl[..., 0], axis=1)
+        if apart_wl.max() < _MISPLACED_WL:
+            return ()
+        element = np.arange(len(sources_wl))[self._ports][apart_wl.argmax()]
+        return (
+            f"In {self._name}, the pattern of element {element} radiates from {apart_wl.max():.2f} "
+            "wavelengths away from its position. Check the array's spacing and frequency, and that "
+            "the ports are in the elements' order.",
+        )
 
     @property
     def _spread(self) -> float:

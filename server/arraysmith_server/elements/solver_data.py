@@ -21,6 +21,7 @@ class SolverData:
     name: str = field(compare=False)
     ratios: tuple[float, ...]
     ports: int
+    design_hz: float | None = field(default=None, compare=False, kw_only=True)
 
     def places(self, ratio: Floats | float) -> Floats:
         """Where frequencies lie among the data's own, counted from 0; held at the ends."""
@@ -32,12 +33,19 @@ class SolverData:
             return
         (low, high), first, last = band, self.ratios[0], self.ratios[-1]
         if low < first * (1 - _SAME_FREQUENCY) or high > last * (1 + _SAME_FREQUENCY):
-            held = f"{first:.4g} to {last:.4g}" if last > first else f"only {first:.4g}"
-            asked = f"{low:.4g} to {high:.4g}" if high > low else f"{low:.4g}"
             raise BadRequestError(
-                f"{self.name} holds {held} times the design frequency, but the band asked for is "
-                f"{asked}; export more frequencies, or change the band or the design frequency"
+                f"{self.name} holds {'only ' * (first == last)}{self._span(first, last)}, but the "
+                f"{'band' if high > low else 'frequency'} asked for is {self._span(low, high)}; "
+                "export more frequencies, or change the band or the design frequency"
             )
+
+    def _span(self, low: float, high: float) -> str:
+        scale, unit = 1.0, "times the design frequency"
+        if self.design_hz:
+            thousands = int(np.clip(np.log10(self.design_hz) // 3, 0, 3))
+            scale, unit = self.design_hz / 1000**thousands, ("Hz", "kHz", "MHz", "GHz")[thousands]
+        start = f"{low * scale:.5g} to " if high > low else ""
+        return f"{start}{high * scale:.5g} {unit}"
 
 
 @dataclass(frozen=True)
@@ -68,10 +76,14 @@ class FarFields(SolverData):
             )
 
     @property
-    def notes(self) -> list[str]:
-        if self.last_theta_deg >= 90 - 1e-6:
-            return []
-        return [
+    def ends_early_deg(self) -> float | None:
+        return self.last_theta_deg if self.last_theta_deg < 90 - 1e-6 else None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if self.ends_early_deg is None:
+            return ()
+        return (
             f"{self.name} ends at theta = {self.last_theta_deg:g} degrees, so sidelobes beyond that "
-            "are not counted."
-        ]
+            "are not counted, and the directivity is too high. Export it to 90 degrees.",
+        )

@@ -19,6 +19,7 @@ class Table(Element):
         self.is_polarised, self.is_gain = data.is_polarised, data.is_gain
         self.radiates_behind = data.last_theta_deg > 90
         self.varies_with_frequency = len(data.ratios) > 1
+        self.ends_early_deg, self.warnings = data.ends_early_deg, data.warnings
 
     def field(self, directions: Floats, ratio: Floats | float = 1.0) -> Complexes:
         shape = directions.shape[:-1]

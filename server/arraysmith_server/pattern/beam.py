@@ -41,11 +41,11 @@ class Beam:
         return cls._of(array, look, array.currents(look.batch)[0], array.radiating, array.element)
 
     @classmethod
-    def bare(cls, array: AntennaArray, look: Look) -> "Beam":
-        """The array factor of the weights alone."""
+    def bare(cls, array: AntennaArray, look: Look, near: complex | None = None) -> "Beam":
+        """The array factor of the weights alone. `near` is about where their own phases point."""
         weights = array.weights
         if isinstance(array.element, ElementSet) and array.phase_deg.any():
-            weights = _without_turning_phases(weights, array.element, look)
+            weights = _without_turning_phases(array, look, look.beam if near is None else near)
         return cls._of(array, look, weights, weights != 0, ISOTROPIC)
 
     @classmethod
@@ -94,12 +94,15 @@ class Beam:
         return (np.abs(self.fields(uv)) ** 2).sum(axis=0).reshape(np.shape(uv) or 1)
 
 
-def _without_turning_phases(weights: Complexes, elements: ElementSet, look: Look) -> Complexes:
+def _without_turning_phases(array: AntennaArray, look: Look, near: complex) -> Complexes:
     """Sequentially turned elements are fed with phases that only undo their turn, and steer nothing."""
-    own = as_complex(elements.fields(unit_vectors(np.array([look.beam])), look.ratio))[:, 0]
+    assert isinstance(array.element, ElementSet)
+    weights, toward = array.weights, unit_vectors(np.array([near]))
+    own = as_complex(array.element.fields(toward, look.ratio))[:, 0]
     parts = _POLARISATIONS @ own if len(own) == 2 else own
     options = [weights, *(weights * np.exp(1j * np.angle(parts)))]
-    sums = np.abs(np.sum(options, axis=1)) / np.abs(weights).sum()
+    turns = array.positions_wl @ (toward[0] - unit_vectors(look.beam)) * look.ratio
+    sums = np.abs(np.array(options) @ np.exp(2j * np.pi * turns)) / np.abs(weights).sum()
     return options[int(sums.argmax())] if sums.max() > sums[0] + _CLEARLY_MORE_COHERENT else weights
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from arraysmith_server.arrays.directions import power_to_db
+from arraysmith_server.arrays.directions import power_to_db, unit_vectors
 from arraysmith_server.elements.array import AntennaArray
 from arraysmith_server.elements.element import ISOTROPIC
 from arraysmith_server.elements.feed import Look
@@ -105,7 +105,7 @@ def cross_polar_db(follower: Follower, pattern_of: Callable[[Look], BeamPattern]
     array = nominal.array
     if not array.element.is_polarised:
         return None
-    unit = _cross_polarisation(array, nominal.look.ratio)
+    unit = _cross_polarisation(nominal)
 
     def in_beam(looks: Look) -> Floats:
         fields = look_fields(array, looks, looks.beam[:, None])[..., 0]
@@ -127,9 +127,13 @@ def cross_polar_db(follower: Follower, pattern_of: Callable[[Look], BeamPattern]
     return power_to_db(highest)
 
 
-def _cross_polarisation(array: AntennaArray, ratio: float) -> tuple[complex, complex]:
+def _cross_polarisation(nominal: BeamPattern) -> tuple[complex, complex]:
     """Across the broadside beam's own, taken as purely circular or purely linear."""
-    x, y = Beam.of(array, Look.at(0j, ratio)).fields(0j)[:, 0]
+    array, look = nominal.array, nominal.look
+    # Phases that hold a steering of their own would leave only a sidelobe at broadside.
+    shift = (unit_vectors(nominal.aim) - unit_vectors(look.beam)) * look.ratio
+    array = replace(array, phase_deg=array.phase_deg + 360 * array.positions_wl @ shift)
+    x, y = Beam.of(array, Look.at(0j, look.ratio)).fields(0j)[:, 0]
     power, spin = abs(x) ** 2 + abs(y) ** 2, 2 * (np.conj(x) * y).imag
     if abs(spin) > _CIRCULAR_SHARE * power:
         return complex(np.sqrt(0.5)), complex(0, -np.sign(spin) * np.sqrt(0.5))

@@ -105,7 +105,7 @@ class Measurement(BeamPattern):
         driven, follower = array.weights != 0, Follower(self, self.lean)
         weights = shown.beam.weights
         if not array.has_one_factor:
-            weights = Beam.bare(array, shown.look).seen_from(shown.aim).weights
+            weights = Beam.bare(array, shown.look, shown.aim).seen_from(shown.aim).weights
         directivity, array_gain = directivity_dbi(shown.field), array_gain_db(weights)
         return Metrics(
             elements=len(array),
@@ -266,6 +266,6 @@ class Measurement(BeamPattern):
 
     def _taper_loss_db(self) -> float:
         """Of the weights alone, about their own aim, against equal ones on every working element."""
-        bare = Beam.bare(self.array, self.look)
+        bare = Beam.bare(self.array, self.look, self.aim)
         weights = bare.seen_from(self.aim).weights if self.lean else bare.weights
         return max(0.0, power_to_db(self.array.active.sum()) - array_gain_db(weights))

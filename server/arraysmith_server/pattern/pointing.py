@@ -29,7 +29,9 @@ def aim_of_array(array: AntennaArray, look: Look) -> complex:
     aim = aim_of(bare)
     if isinstance(array.element, ElementSet) and abs(aim - bare.uv) > bare.lobe:
         # Phases mean nothing apart from the patterns that they feed.
-        return _highest_peak(Beam.of(array, look))
+        peak = _highest_peak(Beam.of(array, look))
+        aim = aim_of(Beam.bare(array, look, peak))
+        return aim if abs(aim - peak) < bare.lobe else peak
     return aim
 
 

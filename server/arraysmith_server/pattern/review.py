@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from arraysmith_server.arrays.directions import to_angles_deg
 from arraysmith_server.arrays.shape import is_flat
 from arraysmith_server.elements.array import AntennaArray
 from arraysmith_server.errors import BadRequestError
@@ -11,6 +12,7 @@ from arraysmith_server.pattern.grating import grating_warnings
 from arraysmith_server.pattern.measure import Measurement, measure
 from arraysmith_server.pattern.metrics import Metrics
 from arraysmith_server.pattern.outcome import Outcome, UnmetLimit
+from arraysmith_server.pattern.pointing import aim_of_array
 from arraysmith_server.requirement.requirement import Requirement
 
 _NO_TIME = "The levels outside the requirement are left out, as there was no time to measure them."
@@ -30,7 +32,8 @@ class OutsideLevel:
 
 def with_ideal_elements(outcome: Outcome, found: Measurement) -> Outcome:
     """`found` is the measurement that gave the outcome's figures."""
-    warnings = (*outcome.warnings, *grating_warnings(found.array, found.requirement))
+    warnings = (*outcome.warnings, *found.array.element.warnings)
+    warnings += tuple(grating_warnings(found.array, found.requirement))
     ideal = found.array.with_ideal_elements()
     metrics = unless_late(lambda: measure(ideal, found.requirement)) if ideal else None
     baselines = {"ideal_elements": metrics} if metrics else {}
@@ -69,7 +72,11 @@ def unmet_limits(metrics: Metrics) -> Iterator[UnmetLimit]:
 
 def check_covers(array: AntennaArray, requirement: Requirement) -> None:
     """Refuse beams or frequencies for which the elements' data has nothing."""
-    array.element.check_covers(requirement.farthest_deg, requirement.band)
+    farthest_deg = requirement.farthest_deg
+    if array.element.ends_early_deg and array.phase_deg.any() and not requirement.scan:
+        aim = aim_of_array(array, requirement.nominal)
+        farthest_deg = max(farthest_deg, to_angles_deg(aim)[0])
+    array.element.check_covers(farthest_deg, requirement.band)
     if array.coupling:
         array.coupling.check_band(requirement.band)
 

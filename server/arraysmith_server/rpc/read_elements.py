@@ -94,16 +94,17 @@ class ElementReader:
         message = self._message.element_pattern.embedded
         fields = self._far_fields("embedded", message.patterns)
         self._check_ports(fields.name, fields.ports)
-        slopes, given = (
-            PhaseSlopes(fields, self._positions_wl),
-            _REFERENCES.get(message.phase_reference),
-        )
+        given = _REFERENCES.get(message.phase_reference)
+        slopes = PhaseSlopes(fields, self._positions_wl)
         reference = given or slopes.reference()
         self.notes.append(
             f"The phases of {fields.name} are referred to {reference.value}, "
             f"{'as was stated' if given else 'as the patterns show'}."
         )
-        return Embedded(fields, slopes.sources_wl() if reference is PhaseReference.ORIGIN else None)
+        if reference is PhaseReference.ELEMENT:
+            return Embedded(fields, None)
+        sources_wl = slopes.sources_wl()
+        return Embedded(fields, sources_wl, slopes.warnings(sources_wl))
 
     def _far_fields(self, field: str, reference: pb.DataReference) -> FarFields:
         header, fields = self._open(field, reference, "far_fields")
@@ -113,7 +114,7 @@ class ElementReader:
                 f"{fields['name']} has {grid.theta_points} values of theta; export at least "
                 f"{_LEAST_THETA_POINTS}, and best one every 3 degrees"
             )
-        found = FarFields(
+        return FarFields(
             **fields,
             last_theta_deg=grid.last_theta_deg,
             theta_points=grid.theta_points,
@@ -121,8 +122,6 @@ class ElementReader:
             is_polarised=grid.polarised,
             is_gain=grid.is_gain,
         )
-        self.notes += found.notes
-        return found
 
     def _open(
         self, field: str, reference: pb.DataReference, kind: str
@@ -148,7 +147,7 @@ class ElementReader:
         elif header.frequency_hz:
             ratios = [1.0]
         fields = {"id": blob.id, "blob": blob, "name": name, "ratios": tuple(ratios)}
-        return header, fields | {"ports": header.ports}
+        return header, fields | {"ports": header.ports, "design_hz": geometry.frequency_hz or None}
 
     def _check_ports(self, name: str, ports: int) -> None:
         if ports != len(self._positions_wl):

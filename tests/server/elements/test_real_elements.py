@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -115,6 +117,44 @@ def test_sequentially_turned_dipoles_make_a_circular_beam(client):
     assert -40 < metrics.cross_polar_db < -5
 
 
+@pytest.mark.parametrize("kind", ["embedded", "turned", "shared"])
+def test_steering_in_the_phases_gives_the_figures_of_steering_asked_for(client, kind):
+    gamma_deg = np.tile([[0, 90], [270, 180]], (4, 4)).ravel() * (kind == "turned")
+    options = {"embedded": embedded()} if kind == "embedded" else {"element": "dipole:0.25"}
+    # This beam has a null at broadside, which says nothing of its polarisation.
+    beam = 0.5 + 0.5j
+
+    def measured(phase_deg, **more):
+        turns = np.outer(gamma_deg, [0, 0, 1])
+        layout = Layout(GRID, unit="wl", phase_deg=phase_deg - gamma_deg, orientations_deg=turns)
+        return client.evaluate(layout, main_lobe_deg=28, **options, **more).metrics
+
+    asked = measured(np.zeros(64), steer_deg=(45, 45))
+    held = measured(np.angle(steering(GRID, beam), deg=True))
+    for name in ("psl_db", "cross_polar_db", "array_gain_db", "taper_loss_db"):
+        assert getattr(held, name) == pytest.approx(getattr(asked, name), abs=0.15), name
+
+
+def test_ports_that_radiate_from_elsewhere_are_warned_of(client):
+    assert not client.evaluate(ARRAY, embedded=embedded()).warnings
+    order = np.r_[:20, 21, 20, 22:64]
+    (swapped,) = client.evaluate(ARRAY, embedded=embedded(VALUES[order])).warnings
+    assert re.search(
+        r"ports.npz, the pattern of element 2[01] radiates from 0\.(49|5[01])", swapped
+    )
+    (wider,) = client.evaluate(ARRAY, embedded=embedded(), spacing_wl=0.6).warnings
+    assert "Check the array's spacing" in wider
+
+
+def test_a_pattern_that_ends_early_is_warned_of_and_must_cover_the_phases_own_beam(client):
+    short = FarFields(LONE.values[..., :11, :], 30.0, name="near.ffd")
+    (warning,) = client.evaluate(ARRAY, element=short).warnings
+    assert "near.ffd ends at theta = 30 degrees" in warning
+    steered = Layout(GRID, unit="wl", phase_deg=np.angle(steering(GRID, 0.5 + 0.5j), deg=True))
+    with pytest.raises(InvalidInputError, match="does not cover the beams, which reach 45"):
+        client.evaluate(steered, element=short)
+
+
 def test_thinning_on_embedded_patterns_beats_thinning_on_ideal_ones(client):
     options = {"active": 44, "main_lobe_deg": 40, "steer_deg": (30, 0), "generations": 4, "seed": 1}
     real = client.thin(ARRAY, embedded=embedded(), **options).result()
@@ -132,7 +172,7 @@ def test_thinning_on_embedded_patterns_beats_thinning_on_ideal_ones(client):
         (
             ARRAY,
             {"embedded": embedded(frequency_hz=[1e9]), "band": (0.9, 1.1)},
-            "ports.npz holds only 1 ",
+            "ports.npz holds only 1 GHz, but the band asked for is 0.9 to 1.1 GHz",
         ),
         (ARRAY, {"embedded": embedded(VALUES.conj())}, "opposite way"),
         (

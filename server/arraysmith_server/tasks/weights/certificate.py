@@ -107,7 +107,9 @@ def proven_mask_level(program: Program, y: Floats, sizes_of: Ints, count: int | 
     span = program.allowed.range
     assert span is not None
     sidelobes, keep_outs = (sums @ program.peaks[:, 0] for sums in _sums_by_beam(program, y))
-    slope = program.fields.exact_adjoint(y) - keep_outs - _rounding(program) * (sidelobes + keep_outs)
+    slope = (
+        program.fields.exact_adjoint(y) - keep_outs - _rounding(program) * (sidelobes + keep_outs)
+    )
     pinned, room = span.shares * sizes_of, (1 - span.shares) * sizes_of
 
     def cheapest(level: float) -> Floats:
