@@ -14,7 +14,14 @@ from arraysmith_server.tasks.weights.allowed import Allowed
 from arraysmith_server.tasks.weights.certificate import estimated_level, proven_level
 from arraysmith_server.tasks.weights.interior import solve_dense
 from arraysmith_server.tasks.weights.lagrangian import solve_by_multipliers
-from arraysmith_server.tasks.weights.program import LOWEST_LEVEL, Program, Solution, sizes
+from arraysmith_server.tasks.weights.nulls import MOST_ENTRIES, NullSamples, spread_over
+from arraysmith_server.tasks.weights.program import (
+    LOWEST_LEVEL,
+    DenseFields,
+    Program,
+    Solution,
+    sizes,
+)
 from arraysmith_server.tasks.weights.watch import SIDELOBE, Points, Sight, Watch
 
 # A round's work, which takes a third of a second or so: in the dense method's multiplications, and
@@ -28,7 +35,6 @@ _POINTS_PER_UNKNOWN = 2.5
 # A dense round closes all but this share of the gap: more is wasted while the points are wrong.
 _AIM_SHARE, _FINEST_AIM = 0.2, 3e-4
 _FIRST_STIFFNESS, _STIFFER, _SOFTER, _STIFFNESS_RANGE = 10.0, 1.25, 0.6, (1.0, 1000.0)
-_FIRMER, _LOOSER, _FIRMNESS_RANGE = 1.5, 0.9, (1.0, 30.0)
 # A round of the first-order method leaves out points under this share of the level expected.
 _WORKING_SHARE = 0.5
 # A lobe's point goes after so many rounds with under this share of the mean multiplier.
@@ -45,8 +51,7 @@ class Round:
     """What one round hands to the next.
 
     `idle` counts each point's rounds without a multiplier. `gap` is about how far, as a share of
-    the level, the design is from the best. `margin` is the share by which keep-outs are aimed under,
-    and `firmness` how much stiffer than at first the first-order method holds them.
+    the level, the design is from the best. `margin` is the share by which keep-outs are aimed under.
     """
 
     points: Points
@@ -55,7 +60,6 @@ class Round:
     gap: float = 1.0
     stiffness: float = _FIRST_STIFFNESS
     margin: float = _FIRST_MARGIN
-    firmness: float = 1.0
 
     @classmethod
     def first(cls, points: Points, x: Floats, parts: int) -> "Round":
@@ -142,14 +146,6 @@ class Solved:
             np.clip(self.after.stiffness * (_STIFFER if lags else _SOFTER), *_STIFFNESS_RANGE)
         )
 
-    def rebalanced_firmness(self) -> float:
-        """Firmer while the design misses the keep-outs on the very points that it was given."""
-        program = self.program
-        misses = program.ratios(self.found.x)[program.is_keep_out].max(initial=0) > 1
-        return float(
-            np.clip(self.after.firmness * (_FIRMER if misses else _LOOSER), *_FIRMNESS_RANGE)
-        )
-
 
 class Solver:
     """Chooses between the two methods, by the size of the first points."""
@@ -167,6 +163,8 @@ class Solver:
             self.is_dense or as_matrix < as_transform or not watch.array.has_one_factor
         )
         self.memory_bytes = 8.0 * rows * (4 * width if self._has_matrix else 100)
+        if watch.requirement.keep_outs and not self.is_dense:
+            self.memory_bytes += 8.0 * 4 * MOST_ENTRIES
 
     def solve(self, before: Round, sight: Sight, expected: float) -> Solved:
         """`expected` is a level not far under the least."""
@@ -184,9 +182,8 @@ class Solver:
             aim = max(_AIM_SHARE * min(before.gap, 0.3), _FINEST_AIM)
             found = solve_dense(program, start, before.gap, aim, _ROUND_FLOPS)
         else:
-            effort = before.stiffness, self._evaluations(start)
-            emphasis = sight.scale / np.where(sight.is_keep_out, before.firmness, 1.0)
-            found = solve_by_multipliers(program, start, emphasis[working], *effort)
+            effort = before.stiffness, self._evaluations(start), self._nulls(sight.pick(working), x)
+            found = solve_by_multipliers(program, start, sight.scale[working], *effort)
         strength, y = sizes(found.y) / program.scales, np.zeros(before.solution.y.shape)
         y[working] = found.y
         is_busy = np.zeros(len(y), bool)
@@ -198,6 +195,14 @@ class Solver:
     def _program(self, sight: Sight, before: Round, expected: float) -> Program:
         level = None if self._has_matrix else max(expected or _USUAL_LEVEL, LOWEST_LEVEL)
         return self._watch.program(sight, self._allowed, before.solution.x, level)
+
+    def _nulls(self, sight: Sight, x: Floats) -> NullSamples | None:
+        index = spread_over(sight.is_keep_out, self._watch.parts * len(x))
+        if not len(index):
+            return None
+        fields = self._watch.program(sight.pick(index), self._allowed, x).fields
+        assert isinstance(fields, DenseFields)
+        return NullSamples(index, fields.rows)
 
     def _evaluations(self, start: Solution) -> int:
         cost: float = len(self._watch.array) + len(start.y)

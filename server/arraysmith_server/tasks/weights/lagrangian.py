@@ -4,36 +4,48 @@ Each round lowers the augmented Lagrangian with L-BFGS, then moves the multiplie
 step size, and at the end of a round the gradient is exactly what the proof has to pay for.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from arraysmith_server.interruption import yield_point
 from arraysmith_server.ndarrays import Floats
+from arraysmith_server.tasks.weights.nulls import NullSamples, StiffAxes
 from arraysmith_server.tasks.weights.program import KEEP_OUT_PRICE, Program, Solution, sizes
 
+_Map = Callable[[Floats], Floats]
 _MEMORY = 12
 # A sample's spring stiffens by this share of its multiplier. The few on the main lobe's edge carry
 # most of the load, and would take many rounds to get it with springs like the rest.
 _LOAD_SHARE = 0.05
 # A deep null's field is scaled far up, so its spring is eased by this power of that. A square would
-# level the springs, but leave its multiplier too slow.
-_EASING = 1.5
+# level the springs, but leave its multiplier too slow; `StiffAxes` deals with the rest.
+_EASING = 0.6
 # What is left outside the range is clipped off, which fills nulls in; so its spring is stiffer.
 _RANGE_STIFFNESS = 4.0
 _FIRST_STEP_SHARE, _ENOUGH_DESCENT = 1e-3, 1e-4
 
 
 def solve_by_multipliers(
-    program: Program, before: Solution, emphasis: Floats, stiffness: float, evaluations: int
+    program: Program,
+    before: Solution,
+    emphasis: Floats,
+    stiffness: float,
+    evaluations: int,
+    nulls: NullSamples | None = None,
 ) -> Solution:
     """One round. Stiffer springs move the multipliers further, but leave a larger gradient.
 
     `emphasis` is about the factor that each sample's field holds.
     """
-    evaluate = _Lagrangian(program, before.normalised(program), emphasis, stiffness).evaluate
+    lagrangian = _Lagrangian(program, before.normalised(program), emphasis, stiffness)
+    axes = StiffAxes(nulls, lagrangian.null_curvatures, program.allowed) if nulls else None
+    evaluate = lagrangian.evaluate
+    eased: _Map = axes.eased if axes else np.asarray
     value, slope, found = evaluate(before.x)
     moves: list[tuple[Floats, Floats, float]] = []
     size = _FIRST_STEP_SHARE * float(np.linalg.norm(found.x) / (np.linalg.norm(slope) + 1e-300))
-    step, heading = 1.0, -size * slope
+    step, heading = 1.0, -size * eased(slope)
     for _ in range(evaluations):
         if not (descent := slope @ heading) < 0:
             break
@@ -45,10 +57,10 @@ def solve_by_multipliers(
             continue
         if (curvature := step * float(turn @ heading)) > 0:
             moves = [*moves[1 - _MEMORY :], (step * heading, turn, curvature)]
-            size = curvature / float(turn @ turn)
+            size = curvature / float(turn @ eased(turn))
         value, slope, found = new_value, new_slope, new
-        step, heading = 1.0, _quasi_newton(slope, moves, size)
-    return found
+        step, heading = 1.0, _quasi_newton(slope, moves, size, eased)
+    return axes.balanced(found, slope) if axes else found
 
 
 class _Lagrangian:
@@ -63,6 +75,9 @@ class _Lagrangian:
         self._springs = stiffness * (1 / len(before.x) + _LOAD_SHARE * sizes(self._y))
         gains = emphasis * self._scale
         self._springs *= np.minimum(1, np.median(gains[~program.is_keep_out]) / gains) ** _EASING
+        curvatures = self._springs * gains**2
+        usual = np.median(curvatures[~program.is_keep_out])
+        self.null_curvatures = curvatures * program.is_keep_out / usual
         self._kinds = np.flatnonzero(~program.is_keep_out), np.flatnonzero(program.is_keep_out)
         self._ball_spring = stiffness
         self._range_spring = _RANGE_STIFFNESS * stiffness / float(program.about @ program.about)
@@ -103,12 +118,14 @@ class _Lagrangian:
         return float(value), allowed.along(slope), Solution(x, y, push, ball)
 
 
-def _quasi_newton(slope: Floats, moves: list[tuple[Floats, Floats, float]], size: float) -> Floats:
+def _quasi_newton(
+    slope: Floats, moves: list[tuple[Floats, Floats, float]], size: float, eased: _Map
+) -> Floats:
     heading, shares = -slope, []
     for move, turn, curvature in reversed(moves):
         shares.append(move @ heading / curvature)
         heading -= shares[-1] * turn
-    heading *= size
+    heading = size * eased(heading)
     for (move, turn, curvature), share in zip(moves, reversed(shares), strict=True):
         heading += (share - turn @ heading / curvature) * move
     return heading

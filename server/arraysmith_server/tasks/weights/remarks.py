@@ -37,7 +37,8 @@ def on_result(
         if found.level_db is not None and found.level_db <= LOWEST_DB:
             yield f"The search stops at {LOWEST_DB:g} dB; a narrower main_lobe_deg is more use."
         elif found.level_db is not None:
-            yield "No bound was proven." + " More time may give one." * best.feasible
+            hint = " More time may give one." * best.feasible
+            yield "No bound was proven." + (_early_end(metrics, requirement) or hint)
         return
     if max_range_db is not None:
         yield "With max_range_db the weights are attenuator settings: the bound covers none that add phase."
@@ -48,14 +49,18 @@ def on_result(
             "Ease the mask, or raise main_lobe_deg."
         )
     if (gap_db := best.fitness - bound_db) > CLOSE_DB:
-        narrowest_deg, limit_deg = metrics.narrowest_fnbw_deg, requirement.main_lobe_deg
-        reason = "More time may narrow that."
-        if narrowest_deg and limit_deg and narrowest_deg < limit_deg:
-            reason = (
-                f"The main lobe ends within {narrowest_deg:.3g} degrees, short of its limit, and the "
-                "bound cannot count the sidelobes between; a narrower main_lobe_deg tightens it."
-            )
-        yield f"The level is {gap_db:.2f} dB above the bound. {reason}"
+        reason = _early_end(metrics, requirement) or " More time may narrow that."
+        yield f"The level is {gap_db:.2f} dB above the bound.{reason}"
+
+
+def _early_end(metrics: Metrics, requirement: Requirement) -> str:
+    narrowest_deg, limit_deg = metrics.narrowest_fnbw_deg, requirement.main_lobe_deg
+    if not (narrowest_deg and limit_deg and narrowest_deg < limit_deg):
+        return ""
+    return (
+        f" The main lobe ends within {narrowest_deg:.3g} degrees, short of its limit, and the "
+        "bound cannot count the sidelobes between; a narrower main_lobe_deg tightens it."
+    )
 
 
 def pull_note(array: AntennaArray, requirement: Requirement, designs: str) -> Iterator[str]:

@@ -55,7 +55,6 @@ class _Course(NamedTuple):
 
 class AutoWeights(Search):
     Parameters = AutoParameters
-    state_version = 2
 
     def __init__(self, problem: WeightsProblem, parameters: AutoParameters) -> None:
         self.parameters, self._problem = parameters, problem
@@ -161,8 +160,7 @@ class AutoWeights(Search):
         after = after.with_points(Points.join(lobes.pick(is_added), *keep_outs))
         stiffness = solved.rebalanced_stiffness(solved.proven)
         gap = float(np.clip(gap, _LEAST_GAP, 1))
-        after = replace(after, stiffness=stiffness, firmness=solved.rebalanced_firmness())
-        return replace(after, gap=gap, margin=margin), holds_inner
+        return replace(after, gap=gap, margin=margin, stiffness=stiffness), holds_inner
 
     def _level_at(self, lobes: Points, found: Measurement, solved: Solved) -> float:
         if not len(lobes.role):

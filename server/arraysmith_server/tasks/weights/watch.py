@@ -75,7 +75,7 @@ class Sight(NamedTuple):
     is_keep_out: Bools
     is_inner: Bools
 
-    def pick(self, index: Bools) -> "Sight":
+    def pick(self, index: Ints | Bools) -> "Sight":
         return Sight(*self[:4], *(column[index] for column in self[4:]))  # type: ignore[arg-type]
 
 

@@ -130,7 +130,14 @@ def test_embedded_patterns_give_what_their_coupling_does():
     )
 
 
-@pytest.mark.parametrize("limits", [{}, {"range_db": 9, "keep_outs": (NULL,)}])
+@pytest.mark.parametrize(
+    "limits",
+    [
+        {},
+        {"range_db": 9, "keep_outs": (NULL,)},
+        {"keep_outs": (replace(NULL, max_level_db=-70.0),)},
+    ],
+)
 def test_the_first_order_method_brackets_the_same_level(monkeypatch, limits):
     problem = problem_of(geometry.rectangle(8, 8)[2:], 38, 1.5, **limits)
     dense = solved(problem)
