@@ -50,8 +50,7 @@ def lobe_deg(positions_wl: Floats, beamforming: Beamforming) -> float:
     """As it was asked for, or else that of a usual Bayliss taper."""
     if beamforming.difference_lobe_deg is not None:
         return beamforming.difference_lobe_deg
-    radius = np.interp(_USUAL_DB, _LEVELS_DB, _RADII_LOBES) / _aperture_wl(positions_wl)
-    return min(float(f"{2 * np.degrees(np.arcsin(min(radius, 1))):.3g}"), _WIDEST_DEG)
+    return _width_deg(positions_wl, _USUAL_DB)
 
 
 def on_every_element(
@@ -73,9 +72,19 @@ def notes(positions_wl: Floats, beamforming: Beamforming, requirement: Requireme
             f"No difference_lobe_deg was given, so it is {lobe_deg(positions_wl, beamforming):g}; "
             "give the same to evaluate the design."
         )
+    elif beamforming.difference_lobe_deg < (least_deg := _width_deg(positions_wl, _LEVELS_DB[0])):
+        found.append(
+            f"A difference beam of this array is about {least_deg:g} degrees wide or more, so its "
+            "own flanks may count as sidelobes; raise difference_lobe_deg."
+        )
     if requirement.mask or requirement.keep_outs:
         found.append("The mask and keep-outs are the sum beam's, which this search does not shape.")
     return found
+
+
+def _width_deg(positions_wl: Floats, level_db: float) -> float:
+    radius = np.interp(level_db, _LEVELS_DB, _RADII_LOBES) / _aperture_wl(positions_wl)
+    return min(float(f"{2 * np.degrees(np.arcsin(min(radius, 1))):.3g}"), _WIDEST_DEG)
 
 
 def _level_db(positions_wl: Floats, beamforming: Beamforming) -> float:

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from arraysmith_server.arrays.shape import spans_wl
+from arraysmith_server.arrays.shape import is_flat, spans_wl
 from arraysmith_server.arrays.tiles import equal_pieces, near_equal_tiles
 from arraysmith_server.elements.array import AntennaArray
 from arraysmith_server.errors import BadRequestError
@@ -76,6 +76,13 @@ class PartitionProblem(Problem):
         if self.beamforming.weighting is Weighting.TAPER and np.ptp(self.taper) < 1e-12:
             notes.append(
                 "With no element taper, every partition has the same pattern under `taper` weighting."
+            )
+        is_steered = self.requirement.scan or self.requirement.steer or self.array.phase_deg.any()
+        needs_delays = is_steered or not is_flat(self.positions_wl)
+        if self.beamforming.weighting is Weighting.DELAY and not needs_delays:
+            notes.append(
+                "A broadside beam needs no delays, so the partition does not change it; steer the "
+                "beam, or give a scan."
             )
         if self.beamforming.monopulse:
             notes += bayliss.notes(self.positions_wl, self.beamforming, self.requirement)

@@ -82,6 +82,21 @@ def test_it_combines_with_other_options(options):
     assert all(beam.null_depth_db < -80 for beam in metrics.difference_beams)
 
 
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        ({"difference_lobe_deg": 10.0}, "raise difference_lobe_deg"),
+        ({"weighting": "delay", "band": (0.9, 1.1)}, "steer the beam"),
+    ],
+)
+def test_options_that_defeat_the_search_get_a_note(options, advice):
+    def notes(**more):
+        return " ".join(partition_problem(GRID, 24, **(MONOPULSE | options | more)).notes)
+
+    assert advice in notes()
+    assert advice not in notes(difference_lobe_deg=48.0, steer=0.3 + 0j)
+
+
 def test_too_few_subarrays_are_refused(client):
     with pytest.raises(InvalidInputError, match="ask for at least 4"):
         client.partition("rect:6x6", 3, monopulse=True)
