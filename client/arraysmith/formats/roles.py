@@ -40,6 +40,12 @@ def pick_roles(source: Source, elements: Elements) -> dict[str, Column]:
         if id(column) not in used and column.heading.role != "skip"
         if column.heading.role == "z" or any(cell != "" for cell in column.cells)
     ]
+    if empty := [
+        column.heading.text
+        for column in elements.columns
+        if column.heading.role not in (None, "", "skip", "z") and set(column.cells) == {""}
+    ]:
+        source.note(f"there are no values under {listed(empty)}")
     axes = [axis for axis in AXES if axis in roles]
     if not axes or (len(axes) == 1 and any(_may_be_axis(column) for column in spare)):
         raise source.error(

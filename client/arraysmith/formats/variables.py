@@ -40,7 +40,8 @@ def read_variables(source: Source, tree: Any, *, matlab: bool = False) -> Elemen
     flatten(source, tree, "", found, 0)
     ours = as_text(scalar_of(_take(found, "format"))) == FORMAT_TAG
     version = scalar_of(_take(found, "formatversion"))
-    if ours and version not in (FORMAT_VERSION, LATER_FORMAT_VERSION):
+    known = FORMAT_VERSION, LATER_FORMAT_VERSION
+    if ours and version not in (*known, *map(str, known)):
         raise source.error(
             f"its format version is {quoted(as_text(version))}, and this Arraysmith reads "
             f"up to {LATER_FORMAT_VERSION}; upgrade Arraysmith"

@@ -117,6 +117,10 @@ def _under(source: Source, table: Table, header: Row, headings: list[str]) -> Co
         if quantity.part in ("power", "magnitude"):
             own = [_NULL_DB if as_text(cell).casefold() in _NULLS else cell for cell in own]
         cells[quantity] = Column(Heading(heading.strip()), own)
+    if table.delimiter != " " and len(header.cells) > len(headings):
+        empty = [as_text(cell) for cell in header.cells[len(headings) :]]
+        if empty := [heading for heading in empty if parse_quantity(heading)]:
+            source.note(f"there are no values under {listed(empty)}")
     if unused := [heading for heading in unused if heading]:
         source.note(f"did not use {listed(unused)}")
     source.decimal = _decimal_mark(list(cells.values()))

@@ -273,3 +273,9 @@ def test_acoulars_microphones_are_in_metres(read):
     )
     with pytest.raises(InvalidInputError, match="line 2: not valid XML"):
         read(text)
+
+
+def test_a_design_whose_numbers_became_text_is_read(read):
+    head = '"format": "arraysmith-design", "format_version": "1"'
+    layout = read(f'{{{head}, "x_wl": ["0", "0.5"], "y_wl": ["0", "0.25"]}}')
+    assert layout.positions[1].tolist() == [0.5, 0.25, 0]

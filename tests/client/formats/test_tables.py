@@ -236,3 +236,10 @@ def test_an_upright_array_is_turned(read, header):
 def test_a_row_on_uneven_ground_is_not_turned(read):
     layout = read("x_wl,y_wl,z_wl\n0,0,0\n0.5,0,0.05\n1,0,-0.03\n")
     assert layout.positions[:, 2].tolist() == [0, 0.05, -0.03]
+
+
+@pytest.mark.parametrize("heading", ["amplitude", "phase_deg", "active", "subarray"])
+def test_a_column_with_a_heading_and_no_values_is_noted(read, heading):
+    layout = read(f"x_wl,y_wl,{heading}\n0,0,\n0.5,0,\n1,0,\n")
+    assert layout.weights.tolist() == [1, 1, 1]
+    assert f"no values under '{heading}'" in layout.notes[0]

@@ -152,3 +152,8 @@ def test_far_fields_can_be_made_from_an_array():
         FarFields(np.ones((4, 4)), 90)
     with pytest.raises(InvalidInputError, match="rise"):
         FarFields(np.ones((2, 1, 1, 4, 1)), 90, (2e9, 1e9))
+
+
+def test_angles_in_radians_are_told_from_a_pattern_that_lacks_directions(archive):
+    with pytest.raises(InvalidInputError, match=r"a\.npz: .* look like radians"):
+        read_embedded(archive(theta_deg=np.radians(THETA), phi_deg=np.radians(PHI)))

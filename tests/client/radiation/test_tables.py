@@ -218,3 +218,14 @@ BAD = {
 def test_a_bad_table_is_named_with_its_cause(saved, name):
     with pytest.raises(InvalidInputError, match=rf"a\.csv.*{BAD[name][1]}"):
         read_element(saved("a.csv", BAD[name][0]))
+
+
+def test_a_cut_with_a_heading_and_no_values_is_noted(saved):
+    text = "theta,phi0_db,phi90_db\n" + "".join(f"{t},{-t / 9},\n" for t in range(0, 91, 10))
+    assert "no values under 'phi90_db'" in read_element(saved("a.csv", text)).notes[0]
+
+
+@pytest.mark.parametrize(("name", "words"), [("dipol", "known by name"), ("a.s4p", "--coupling")])
+def test_what_is_no_pattern_file_gets_a_hint(name, words):
+    with pytest.raises(InvalidInputError, match=f"{name}: .*{words}"):
+        read_element(name)
