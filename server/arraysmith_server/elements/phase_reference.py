@@ -4,6 +4,7 @@ Referred to one origin, a port's phase turns with direction at a pace that its p
 Referred to each element, all turn alike.
 """
 
+import functools
 from enum import Enum
 
 import numpy as np
@@ -24,6 +25,34 @@ _MISPLACED_WL = 0.3
 class PhaseReference(Enum):
     ORIGIN = "the origin"
     ELEMENT = "each element"
+
+
+def locate(
+    data: FarFields, positions_wl: Floats, given: PhaseReference | None
+) -> tuple[PhaseReference, Floats | None, tuple[str, ...]]:
+    """The reference; the ports' positions from it, unless each has its own; and any warnings."""
+    reference, sources_wl, (element, apart_wl) = _locate(
+        data, positions_wl.astype(float).tobytes(), given
+    )
+    warning = (
+        f"In {data.name}, the pattern of element {element} radiates from {apart_wl:.2f} "
+        "wavelengths away from its position. Check the array's spacing and frequency, and that "
+        "the ports are in the elements' order."
+    )
+    return reference, sources_wl, (warning,) if apart_wl > _MISPLACED_WL else ()
+
+
+# Every call asks, and the answer takes as long as measuring an ideal array does.
+@functools.lru_cache(2)
+def _locate(
+    data: FarFields, positions: bytes, given: PhaseReference | None
+) -> tuple[PhaseReference, Floats | None, tuple[int, float]]:
+    slopes = PhaseSlopes(data, np.frombuffer(positions).reshape(-1, 3))
+    reference = given or slopes.reference()
+    if reference is PhaseReference.ELEMENT:
+        return reference, None, (0, 0.0)
+    sources_wl = slopes.sources_wl()
+    return reference, sources_wl, slopes.most_misplaced(sources_wl)
 
 
 class PhaseSlopes:
@@ -82,25 +111,19 @@ class PhaseSlopes:
         slopes = 2 * np.pi * self._ratio * self._steps * weight[:, None]
         return sources_wl + np.linalg.lstsq(slopes, np.angle(common) * weight, rcond=1e-6)[0]
 
-    def warnings(self, sources_wl: Floats) -> tuple[str, ...]:
-        """Of ports that radiate from another place than the array has for them."""
+    def most_misplaced(self, sources_wl: Floats) -> tuple[int, float]:
+        """The port whose phase centre is farthest from its element, and how far in wavelengths."""
         # On a curved face the ports see different skies, so they have no common pattern to go by.
         if not is_flat(self._positions_wl):
-            return ()
+            return 0, 0.0
         own = self._turns * position_phasors(-self._ratio * sources_wl[self._ports], self._steps)
         own *= own.sum(axis=0).conj()
         weights, slopes = np.abs(own), 2 * np.pi * self._ratio * self._steps[:, :2]
         normal = (weights @ (slopes[:, :, None] * slopes[:, None]).reshape(-1, 4)).reshape(-1, 2, 2)
         shifts_wl = np.linalg.pinv(normal) @ ((weights * np.angle(own)) @ slopes)[..., None]
         apart_wl = np.linalg.norm(shifts_wl[..., 0], axis=1)
-        if apart_wl.max() < _MISPLACED_WL:
-            return ()
         element = np.arange(len(sources_wl))[self._ports][apart_wl.argmax()]
-        return (
-            f"In {self._name}, the pattern of element {element} radiates from {apart_wl.max():.2f} "
-            "wavelengths away from its position. Check the array's spacing and frequency, and that "
-            "the ports are in the elements' order.",
-        )
+        return int(element), float(apart_wl.max())
 
     @property
     def _spread(self) -> float:

@@ -11,6 +11,7 @@ from arraysmith_server.elements.element import ISOTROPIC
 from arraysmith_server.elements.feed import Look
 from arraysmith_server.ndarrays import Floats, Ints
 from arraysmith_server.pattern.beam import Beam
+from arraysmith_server.pattern.field import Field
 from arraysmith_server.pattern.following import Follower
 from arraysmith_server.pattern.metrics import ActiveReflection
 from arraysmith_server.pattern.one_beam import BeamPattern
@@ -21,6 +22,8 @@ from arraysmith_server.requirement.requirement import Requirement
 
 # Blindness can be a few degrees wide, so reflections are looked for on many beams.
 _BEAMS, _BEAMS_FOR_REFLECTION, _FOLLOWED = 60, 600, 6
+# Across the sky: enough for the ripple that coupling gives the patterns of a small array.
+_LEAST_POINTS = 48
 # An axial ratio under 6 dB counts as circular polarisation.
 _CIRCULAR_SHARE = 0.8
 
@@ -117,7 +120,11 @@ def cross_polar_db(follower: Follower, pattern_of: Callable[[Look], BeamPattern]
         patterns.append(pattern_of(worst_look(nominal.requirement, in_beam, _BEAMS)[0]))
     highest = 0.0
     for pattern in patterns:
-        field = pattern.field.polarised(unit)
+        field = pattern.field
+        if field.surface.ports:
+            # Each point of such a grid is a sum over the ports, and peaks need few points.
+            field = Field.of(pattern.beam, _LEAST_POINTS, reference=pattern.reference)
+        field = field.polarised(unit)
         power = field.grid_power()
         rim = field.rim(np.arange(0, 2 * np.pi, field.lobe / 4))
         starts = np.append(

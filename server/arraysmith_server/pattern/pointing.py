@@ -17,6 +17,8 @@ from arraysmith_server.pattern.sidelobes import grid_peaks
 _TWIN_SHARE = 0.977
 # Of a lobe: the step of the differences, and the move under which a peak is found.
 _STEP, _SETTLED = 3e-3, 1e-6
+# Tables are in single precision, whose rounding alone makes moves of up to this share of a lobe.
+_ROUNDING = 3e-5
 # A last step that gains less than this share of the power needs no checking, for a rough answer.
 _ROUGH_RISE = 0.02
 _STENCIL = np.array([0, 1, -1, 1j, -1j, 1 + 1j])
@@ -56,7 +58,7 @@ def _highest_peak(beam: Beam) -> complex:
 def true_peak(beam: Beam, near: complex) -> complex:
     """Elements, coupling and a feed's errors all pull it aside."""
     found, _ = find_peaks(beam.power, np.array([near]), beam.lobe, beam.is_shift_invariant)
-    return 0j if abs(found[0]) < _SETTLED * beam.lobe else complex(found[0])
+    return 0j if abs(found[0]) < _ROUNDING * beam.lobe else complex(found[0])
 
 
 def find_peaks(
@@ -74,7 +76,7 @@ def find_peaks(
     step = _STEP * lobe
     room = np.inf if slides else 1 - 2 * step
     points = last = starts * np.minimum(1, room / np.maximum(np.abs(starts), 1e-30))
-    highest = np.full(len(starts), -np.inf)
+    highest, moved = np.full(len(starts), -np.inf), np.inf
     for _ in range(_MOST_ROUNDS):
         found = np.log(np.maximum(powers(points[:, None] + step * _STENCIL), 1e-300))
         here, east, west, north, south, corner = found.T
@@ -93,7 +95,9 @@ def find_peaks(
         # A step that lost height is taken back by half.
         onward = np.where(gained, onward, (points + last) / 2)
         last, highest = np.where(gained, points, last), np.maximum(here, highest)
+        # Newton's steps shrink fast, so a small one that follows another is the last that helps.
+        settled = (_ROUNDING if moved < _STEP * lobe else _SETTLED) * lobe
         moved, points = np.abs(onward - points).max(initial=0), onward
-        if moved < _SETTLED * lobe or (roughly and gained.all() and rise.max() < _ROUGH_RISE):
+        if moved < settled or (roughly and gained.all() and rise.max() < _ROUGH_RISE):
             break
     return points / np.maximum(1, np.abs(points)), np.exp(tops)

@@ -12,7 +12,7 @@ from arraysmith_server.elements.dipole import Dipole
 from arraysmith_server.elements.element import ISOTROPIC, Element
 from arraysmith_server.elements.embedded import Embedded
 from arraysmith_server.elements.oriented import Oriented
-from arraysmith_server.elements.phase_reference import PhaseReference, PhaseSlopes
+from arraysmith_server.elements.phase_reference import PhaseReference, locate
 from arraysmith_server.elements.solver_data import FarFields
 from arraysmith_server.elements.table import Table
 from arraysmith_server.errors import BadRequestError
@@ -95,16 +95,12 @@ class ElementReader:
         fields = self._far_fields("embedded", message.patterns)
         self._check_ports(fields.name, fields.ports)
         given = _REFERENCES.get(message.phase_reference)
-        slopes = PhaseSlopes(fields, self._positions_wl)
-        reference = given or slopes.reference()
+        reference, sources_wl, warnings = locate(fields, self._positions_wl, given)
         self.notes.append(
             f"The phases of {fields.name} are referred to {reference.value}, "
             f"{'as was stated' if given else 'as the patterns show'}."
         )
-        if reference is PhaseReference.ELEMENT:
-            return Embedded(fields, None)
-        sources_wl = slopes.sources_wl()
-        return Embedded(fields, sources_wl, slopes.warnings(sources_wl))
+        return Embedded(fields, sources_wl, warnings)
 
     def _far_fields(self, field: str, reference: pb.DataReference) -> FarFields:
         header, fields = self._open(field, reference, "far_fields")
