@@ -45,9 +45,9 @@ def scattering(xy_wl: Reals) -> Complexes:
     return np.linalg.solve(ohms + PORT_OHMS * unit, ohms - PORT_OHMS * unit).astype(complex)
 
 
-def far_fields(xy_wl: Reals) -> Complexes:
+def far_fields(xy_wl: Reals, theta_deg: Reals = THETA_DEG, phi_deg: Reals = PHI_DEG) -> Complexes:
     """[component, port, theta, phi], from the origin; the squared magnitude is realised gain."""
-    theta, phi = np.meshgrid(np.radians(THETA_DEG), np.radians(PHI_DEG), indexing="ij")
+    theta, phi = np.meshgrid(np.radians(theta_deg), np.radians(phi_deg), indexing="ij")
     u, v = np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi)
     dipole = np.cos(np.pi / 2 * u) / np.maximum(1 - u**2, 1e-12)
     ground = 2 * np.sin(2 * np.pi * HEIGHT_WL * np.cos(theta))
