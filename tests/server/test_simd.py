@@ -1,7 +1,7 @@
 import numpy as np
 from numba import njit
 
-from arraysmith_server.jit import simd
+from arraysmith_server.jit import simd, streams
 
 
 @njit
@@ -24,3 +24,20 @@ def test_vector_operations_match_numpy():
     )
     np.testing.assert_allclose(out[2:], [2.0**x, shorts / 4 - x], rtol=1e-4)
     np.testing.assert_allclose(reductions, [x.sum(), x.min(), x[x <= 1].max()], atol=1e-5)
+
+
+@njit
+def apply_streams(shorts, out):
+    first, second = streams.load_two(simd.splat(0), shorts, 0, 2 * simd.LANES, -1)
+    highest = simd.maximum(streams.tagged(first, 3), streams.tagged(second, 12))
+    for row, vector in enumerate((first, second, streams.tags(highest))):
+        simd.store(out, row * simd.LANES, vector)
+
+
+def test_two_rows_of_pairs_are_combined_exactly_and_a_maximum_keeps_its_tag():
+    shorts = np.random.default_rng(2).integers(-16_000, 16_001, (2, simd.LANES, 2), np.int16)
+    out = simd.aligned_zeros(3, simd.LANES)
+    apply_streams(shorts, out)
+    first, second = (shorts[0].astype(int) - shorts[1]).T
+    np.testing.assert_array_equal(out[:2] / streams.HIGH_HALF, [first, second])
+    np.testing.assert_array_equal(out[2], np.where(first > second, 3, 12))

@@ -12,6 +12,8 @@ from arraysmith_server.requirement.samples import SIDELOBE, Samples
 
 # The first sidelobes are narrow, so rings sample them finely, out to this multiple of the edge.
 _NEAR_ZONE, _RINGS_PER_STEP = 1.9, 3.5
+# The very first is narrower still, the more so the lower it is: out to here, rings are this close.
+_FIRST_LOBE_ZONE, _FIRST_LOBE_GAP = 1.25, 0.035
 # A sample this far down in the element's pattern can never hold the peak.
 _LEAST_SCALE = 1e-3
 # Rows this much closer than columns make a staggered grid triangular, at the same density.
@@ -232,7 +234,8 @@ class Sampler:
 
     def _add_near_zone(self) -> None:
         gap = self.step / self.outlook.lobe / _RINGS_PER_STEP
-        multiples = np.arange(1 + gap, _NEAR_ZONE + gap, gap)
+        fine = np.arange(1, _FIRST_LOBE_ZONE, min(gap, _FIRST_LOBE_GAP))[1:]
+        multiples = np.append(fine, np.arange(fine[-1] + gap, _NEAR_ZONE + gap, gap))
         for band in np.array_split(multiples, -(-len(multiples) // _PATCH_SIDE)):
             azimuths_rad = self.ray_azimuths(band[0])
             points = np.outer(self.edge(azimuths_rad) * np.exp(1j * azimuths_rad), band).ravel()

@@ -141,7 +141,7 @@ def test_ten_rings_beat_the_published_design_by_a_decibel():
 )
 def test_arrays_too_large_for_tables_get_far_under_a_random_density_taper(positions):
     problem = thinning_problem(positions, active=len(positions) // 2)
-    assert not AutoThinning(problem, AutoThinning.Parameters()).plans[0].swaps
+    assert not AutoThinning(problem, AutoThinning.Parameters()).plans[0].tabling
     best = thin(problem, 9)
     assert best.feasible and best.psl_db < thin(problem, 0).psl_db - 4
 
@@ -194,3 +194,10 @@ def test_the_smallest_arrays_get_an_answer(shape, active):
     built = AutoThinning(problem, AutoThinning.Parameters(1))
     best = search.best_of(search.run(built, 0, 0 if problem.has_one_design else 2))
     assert problem.conclude(best).metrics.active == (active or best.active) >= 1
+
+
+def test_generation_0_of_a_small_problem_keeps_its_limits_and_beats_the_full_array():
+    problem = thinning_problem(geometry.rings(8), active=130, max_hpbw_deg=7.8, main_lobe_deg=21)
+    first = thin(problem, 0)
+    assert (first.feasible, first.active) == (True, 130)
+    assert first.psl_db < problem.baselines()["full"].psl_db - 3

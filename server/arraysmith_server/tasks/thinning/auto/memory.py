@@ -7,7 +7,6 @@ from arraysmith_server.pattern.grid import Nodes
 from arraysmith_server.pattern.measure import measuring_bytes
 from arraysmith_server.requirement.keep_outs import Exposure
 from arraysmith_server.tasks.thinning.auto.plans import GRID_SAMPLES_PER_LOBE, choose, needs_descent
-from arraysmith_server.tasks.thinning.auto.target import Target
 from arraysmith_server.tasks.thinning.problem import ThinningProblem
 
 # With more elements than this no tables fit, and choosing a plan would itself take too long.
@@ -29,7 +28,7 @@ def plan_bytes(problem: ThinningProblem, islands: int) -> float:
         len(problem.array) <= _MOST_ELEMENTS_PLANNED
         and not problem.array.element.memory_bytes > 1e8
     ):
-        choices = choose(Target(problem))
+        choices = choose(problem)
         total += sum(t.size_bytes * (_LOOK_TABLE_COPIES if t.looks else 1) for _, t in choices if t)
         descends = any(needs_descent(*choice) for choice in choices)
     # A second island may be measuring too; the elements' own data is shared.

@@ -1,7 +1,8 @@
 """Chooses, from the problem alone, which symmetries to search under and with which methods."""
 
-from dataclasses import dataclass
+import threading
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 from arraysmith_server.arrays.symmetry import Symmetry
 from arraysmith_server.pattern.transforms import grid_transform
@@ -10,6 +11,7 @@ from arraysmith_server.tasks.thinning.auto.samples import ThinningSampler
 from arraysmith_server.tasks.thinning.auto.swaps import BYTES_PER_ENTRY, SwapTables
 from arraysmith_server.tasks.thinning.auto.target import Target
 from arraysmith_server.tasks.thinning.genes import Genes
+from arraysmith_server.tasks.thinning.problem import ThinningProblem
 
 # Past the first, a relaxed descent does better than swaps. Real patterns have only the tables.
 TABLE_BYTES, LOOK_TABLE_BYTES = 120 << 20, 400 << 20
@@ -28,15 +30,6 @@ _FEWER_GENES, _SLACK = 0.7, 1.2
 _EDGE_SHARE, _EDGE_SAMPLES = 0.2, 1000
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """At least one of the two methods is there."""
-
-    genes: Genes
-    relaxation: Relaxation | None
-    swaps: SwapTables | None
-
-
 class Tabling(NamedTuple):
     """How tables sample the requirement; with no `looks`, as one set of offsets."""
 
@@ -45,10 +38,39 @@ class Tabling(NamedTuple):
     size_bytes: float
 
 
-def choose(target: Target) -> list[tuple[Genes, Tabling | None]]:
+class Plan:
+    """It has a relaxation, or a tabling, or both."""
+
+    def __init__(
+        self, target: Target, genes: Genes, relaxation: Relaxation | None, tabling: Tabling | None
+    ) -> None:
+        self.genes, self.relaxation, self.tabling = genes, relaxation, tabling
+        self._target, self._building = target, threading.Lock()
+        self._swaps: SwapTables | None = None
+
+    @property
+    def swaps(self) -> SwapTables:
+        """Built by the first step that needs them, so that generation 0 does not wait for them."""
+        assert self.tabling
+        with self._building:
+            self._swaps = self._swaps or SwapTables(
+                self._target, self.genes, self.tabling.per_lobe, self.tabling.looks
+            )
+        return self._swaps
+
+
+Choices = list[tuple[Genes, Tabling | None]]
+# A session asks several times over: for its memory, for each count of workers, and to search.
+_chosen: WeakKeyDictionary[ThinningProblem, Choices] = WeakKeyDictionary()
+
+
+def choose(problem: ThinningProblem) -> Choices:
     """The most promising first."""
-    choices = [(genes, _tabling(target, genes)) for genes in _useful_genes(target)]
-    return [choice for choice in choices if choice[1]][:2] or choices[:1]
+    if problem not in _chosen:
+        target = Target(problem)
+        choices = [(genes, _tabling(target, genes)) for genes in _useful_genes(target)]
+        _chosen[problem] = [choice for choice in choices if choice[1]][:2] or choices[:1]
+    return _chosen[problem]
 
 
 def needs_descent(genes: Genes, tabling: Tabling | None) -> bool:
@@ -57,15 +79,14 @@ def needs_descent(genes: Genes, tabling: Tabling | None) -> bool:
 
 def make_plans(target: Target) -> list[Plan]:
     plans, transform = [], None
-    for genes, tabling in choose(target):
+    for genes, tabling in choose(target.problem):
         relaxation = None
         if needs_descent(genes, tabling):
             transform = transform or grid_transform(
                 target, target.whole.envelope, GRID_SAMPLES_PER_LOBE
             )
             relaxation = Relaxation(target, genes, transform, GRID_SAMPLES_PER_LOBE)
-        swaps = SwapTables(target, genes, tabling.per_lobe, tabling.looks) if tabling else None
-        plans.append(Plan(genes, relaxation, swaps))
+        plans.append(Plan(target, genes, relaxation, tabling))
     return plans
 
 

@@ -40,14 +40,15 @@ class Schedule:
     # The pull toward 0 and 1 is steered, by integral and proportional gains, so that the share of
     # unsettled genes falls from `first_free` to none along a curve of the power `settling`.
     first_free: float = 0.42
+    margin: float = 0.01
     settling: float = 1.6
     steering: float = 0.9
     prompting: float = 1.9
     friction: float = 0.012
     stride: float = 2.6
     noise: float = 0.8
-    dual_rate: float = 0.004
-    dual_leak: float = 0.024
+    dual_rate: float = 0.02
+    dual_leak: float = 0.012
     limit_rate: float = 0.02
 
 
@@ -158,7 +159,7 @@ class Relaxation:
             gradient *= self._per_gene * np.float32(s.stride * caution)
             pull = min(polarity * np.exp(s.prompting * lag), 1.0)
             jitter = rng.random(len(gradient), np.float32)
-            forces = float(pull), 1 - s.friction, float(s.noise * pull * (1 - done))
+            forces = float(pull), 1 - s.friction, float(s.noise * pull * (1 - done)), s.margin
             free, has_reversed = kernels.move_shares(
                 motion.shares, motion.velocity, gradient, jitter, self._sizes, *count, *forces
             )

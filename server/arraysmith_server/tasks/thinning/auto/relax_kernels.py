@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arraysmith_server.jit import kernel, simd
-from arraysmith_server.jit.simd import LANES
+from arraysmith_server.jit import kernel
 from arraysmith_server.ndarrays import Complexes, Floats, Ints
 
 
@@ -116,27 +115,34 @@ def push_back(
     beam. `duals` lowers the bound of a sample that stays over it, until a limit holds exactly.
     Returns the level, the worst excess over a limit, and the gradient with respect to F0.
     """
-    count = len(re)
-    levels, excesses, by_beam = simd.splat(1e-5 * beam), simd.splat(0), simd.splat(0)
-    for m in range(0, count, LANES):
-        scale, pedestal = simd.load(bounds, m), simd.load(bounds, count + m)
-        limit = simd.load(bounds, 2 * count + m)
-        x, y = simd.load(re, m) + pedestal * beam, simd.load(im, m)
-        size = simd.sqrt(x * x + y * y + 1e-18)
-        excess = size * scale - simd.load(threshold, m) * beam
-        levels = simd.maximum(levels, simd.where_greater(limit, 0.5, 0, excess))
-        excesses = simd.maximum(excesses, excess * limit)
-        over, dual = excess - (1.0 - limit) * (aim * beam), simd.load(duals, m)
-        force = simd.maximum(over + dual, 0)
-        on_limit = simd.minimum(dual + over * limit_rate, 0.3 * beam)
-        dual = simd.where_greater(limit, 0.5, on_limit, dual * (1 - dual_leak) + over * dual_rate)
-        simd.store(duals, m, simd.where_greater(dual, 1e-9, dual, 0))
-        force = force * simd.load(bounds, 3 * count + m)
-        x, y = x * (force / size), y * (force / size)
-        by_beam += x * pedestal - force * size * (1 / beam)
-        simd.store(re, m, x)
-        simd.store(im, m, y)
-    return simd.lane_max(levels) / beam, simd.lane_max(excesses) / beam, simd.lane_sum(by_beam)
+    single = np.float32
+    zero, f0, allowed = single(0), single(beam), single(aim * beam)
+    keep, most_dual = single(1 - dual_leak), single(0.3 * beam)
+    scales, pedestals, limits, weights = bounds[0], bounds[1], bounds[2], bounds[3]
+    # A plain loop gets the processor's own vector width, with which everything stays in registers.
+    # It is vectorised only with integer maxima, and positive floats are ordered as their bits are.
+    level_bits, excess_bits = single(1e-5 * beam).view(np.int32), np.int32(0)
+    by_pedestal = by_size = zero
+    for m in range(len(re)):
+        is_limit, dual = limits[m] > 0, duals[m]
+        x, y = re[m] + pedestals[m] * f0, im[m]
+        size = np.sqrt(x * x + y * y + single(1e-18))
+        excess = size * scales[m] - threshold[m] * f0
+        bits = single(excess).view(np.int32)
+        level_bits = max(level_bits, np.int32(0) if is_limit else bits)
+        excess_bits = max(excess_bits, bits if is_limit else np.int32(0))
+        over = excess if is_limit else excess - allowed
+        force = (over + dual if over + dual > 0 else zero) * weights[m]
+        dual = (
+            dual + over * single(limit_rate) if is_limit else dual * keep + over * single(dual_rate)
+        )
+        dual = dual if dual < most_dual else most_dual
+        duals[m] = dual if dual > single(1e-9) else zero
+        re[m], im[m] = x * (force / size), y * (force / size)
+        by_pedestal += x * (force / size) * pedestals[m]
+        by_size += force * size
+    level, excess = np.int32(level_bits).view(np.float32), np.int32(excess_bits).view(np.float32)
+    return float(level / beam), float(excess / beam), float(by_pedestal - by_size / beam)
 
 
 @kernel
@@ -151,11 +157,12 @@ def move_shares(
     polarity: float,
     momentum: float,
     noise: float,
+    margin: float,
 ) -> tuple[float, bool]:
     """One step of heavy-ball descent between walls at 0 and 1, which stop what hits them.
 
     All shares are lifted alike so that they add up to the count `wanted`, or at least to it.
-    Returns the share of genes that are between the walls, and whether the motion reversed.
+    Returns the share of genes that are `margin` clear of the walls, and whether the motion reversed.
     """
     zero, half, one = np.float32(0), np.float32(0.5), np.float32(1)
     speeds = gradient
@@ -184,5 +191,5 @@ def move_shares(
         speed = speed if shares[g] == share else zero
         agreement += speed * velocity[g]
         velocity[g] = speed
-        free += shares[g] == share
+        free += abs(share - half) < half - np.float32(margin)
     return free / len(shares), bool(agreement < 0)

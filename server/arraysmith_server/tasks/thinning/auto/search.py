@@ -17,8 +17,8 @@ from arraysmith_server.tasks.thinning.auto import feedback
 from arraysmith_server.tasks.thinning.auto.memory import BASE_BYTES, plan_bytes
 from arraysmith_server.tasks.thinning.auto.plans import Plan, make_plans
 from arraysmith_server.tasks.thinning.auto.relax import Motion, Relaxation, Schedule
+from arraysmith_server.tasks.thinning.auto.sketch import sketch
 from arraysmith_server.tasks.thinning.auto.swap_kernels import search_swaps
-from arraysmith_server.tasks.thinning.auto.swaps import SwapTables
 from arraysmith_server.tasks.thinning.auto.target import Target
 from arraysmith_server.tasks.thinning.problem import NO_SIDELOBE_DB, ThinningProblem, Verdict
 
@@ -53,16 +53,15 @@ class AutoThinning(Search):
 
     def __init__(self, problem: ThinningProblem, parameters: Parameters) -> None:
         self.problem = problem
-        genes = problem.genes(problem.required_symmetry())
-        mask = genes.mask(genes.density_taper(np.random.default_rng(0)))
-        self._first = _candidate(mask, problem.judge(mask), 0.0)
         if problem.has_one_design:
             self.parameters = parameters
+            self._first = self._measured(problem.plain_candidate().design)
             return
         self.target = Target(problem)
         self.plans = make_plans(self.target)
         first = self.plans[0]
-        usual = 2 if not first.swaps else 4 if first.relaxation else 8
+        self._first = self._measured(sketch(self.target, first))
+        usual = 2 if not first.tabling else 4 if first.relaxation else 8
         self.island_count = parameters.islands or padded(usual, parameters.workers)
         self.parameters = replace(parameters, islands=self.island_count)
 
@@ -89,7 +88,7 @@ class AutoThinning(Search):
             "plan": np.array(number),
             "descent": np.zeros(2, int),
             "swaps_left": np.array(0),
-            "margins": feedback.first_margins(self.target, coarse=not plan.swaps),
+            "margins": feedback.first_margins(self.target, coarse=not plan.tabling),
             "to_beat": np.array(np.inf),
             "fill": np.array(0.0),
         }
@@ -99,14 +98,14 @@ class AutoThinning(Search):
         state = island.state
         plan = self.plans[int(state["plan"])]
         self._keep_cycling(island, plan)
-        if plan.relaxation and not plan.swaps:
+        if plan.relaxation and not plan.tabling:
             self._descend_alone(island, plan, plan.relaxation, generation)
         elif plan.relaxation and state["descent"][0] < state["descent"][1]:
             steps = max(3, int(_GENERATION_WORK / plan.relaxation.step_work))
             self._descend(island, plan, plan.relaxation, steps)
-        elif plan.swaps:
+        else:
             # The first generations are short, so that a good design shows at once.
-            self._swap(island, plan, plan.swaps, _GENERATION_WORK * min(1.0, generation**2 / 9))
+            self._swap(island, plan, _GENERATION_WORK * min(1.0, generation**2 / 9))
 
     def exchange(self, islands: list[Island], generation: int) -> None:
         best = best_of(islands)
@@ -121,11 +120,14 @@ class AutoThinning(Search):
         state["descent"][:], state["swaps_left"][...] = 0, 0
         self._keep_cycling(island, plan)
         shares = genes.total(design.astype(float)) / genes.sizes
-        if plan.swaps:
+        if plan.tabling:
             state["on"] = genes.choose(shares + 0.1 * genes.density_taper(rng)).astype(np.float32)
             state["descent"][:] = 0
         else:
             state["shares"] = (0.25 + 0.5 * shares).astype(np.float32)
+
+    def _measured(self, mask: Bools) -> Candidate:
+        return _candidate(mask, self.problem.judge(mask), 0.0)
 
     def _keep_cycling(self, island: Island, plan: Plan) -> None:
         """Begin the next cycle if the last one is over."""
@@ -144,7 +146,7 @@ class AutoThinning(Search):
         else:
             state["on"] = plan.genes.density_taper(rng).astype(np.float32)
             swap_generations = _FIRST_SWAP_GENERATIONS * growth
-        if plan.swaps:
+        if plan.tabling:
             state["swaps_left"][...] = min(swap_generations, _LONGEST_SWAP_GENERATIONS)
             state["bias"] = np.zeros(len(plan.swaps.role), np.float32)
 
@@ -192,7 +194,7 @@ class AutoThinning(Search):
         on = plan.genes.choose(motion.shares)
         state["on"] = on.astype(np.float32)
         level, excess = relaxation.score(on, threshold)
-        looks_feasible = excess <= 0 or (not plan.swaps and done == steps)
+        looks_feasible = excess <= 0 or (not plan.tabling and done == steps)
         was_measured = self._consider(island, plan, on, level, looks_feasible)
         if done == steps:
             state["fill"] = state["fill"] if state["fill"] else np.array(on.mean())
@@ -200,8 +202,8 @@ class AutoThinning(Search):
                 del state[name]
         return (now + 1) * relaxation.step_work + was_measured * relaxation.measuring_work
 
-    def _swap(self, island: Island, plan: Plan, swaps: SwapTables, work: float) -> None:
-        state = island.state
+    def _swap(self, island: Island, plan: Plan, work: float) -> None:
+        state, swaps = island.state, plan.swaps
         threshold = feedback.thresholds(swaps.role, swaps.threshold, state["margins"])
         best_on = state["on"].copy()
         score, excess, mean_level, priced = search_swaps(

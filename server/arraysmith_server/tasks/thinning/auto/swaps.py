@@ -14,8 +14,6 @@ from arraysmith_server.tasks.thinning.auto.target import Target
 from arraysmith_server.tasks.thinning.genes import Genes
 
 BYTES_PER_ENTRY = 8
-# The largest entry of a table, which is int16.
-_FULL_SCALE = 32_000
 _TERMS_PER_BATCH = 2_000_000
 # Each look's grid is moved on by this share of a step, so that no two share their blind spots.
 _GRID_SHIFT = 0.7549 + 0.5698j
@@ -84,7 +82,7 @@ def _sum_elements(
     """Fill the tables with array factors. Returns each element's part of F0, in their unit."""
     largest = genes.total(np.abs(target.weights)).max()
     largest *= (samples.scale * (1 + np.abs(samples.pedestal))).max()
-    weights = target.weights * (_FULL_SCALE / max(largest, 1e-3))
+    weights = target.weights * (kernels.FULL_SCALE / max(largest, 1e-3))
     elements, starts = _by_row(genes)
     kernels.fill_tables(
         _single(target.positions_wl[elements]),
@@ -136,12 +134,12 @@ def _fill_rows(
 
 def _store_rows(rows: Complexes, order: Ints, by_gene: Ints, pinned: Floats) -> float:
     """Returns the factor that brought them to the tables' unit."""
-    unit = _FULL_SCALE / max(1e-3, *(float(np.abs(row).max()) for row in rows[:-1]))
+    unit = kernels.FULL_SCALE / max(1e-3, *(float(np.abs(row).max()) for row in rows[:-1]))
     for g, row in enumerate(rows):
         values = np.where(order >= 0, row[order] * unit, 0).reshape(-1, LANES)
         pinned[:] = np.rint(np.stack([values.real, values.imag], axis=1)).ravel()
         if g < len(rows) - 1:
-            by_gene[g] = pinned
+            kernels.store_row(pinned, by_gene[g])
     return unit
 
 

@@ -8,17 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arraysmith_server.jit import inlined, kernel, simd
+from arraysmith_server.jit import inlined, kernel, simd, streams
 from arraysmith_server.jit.simd import LANES
 from arraysmith_server.ndarrays import Floats, Ints
 
 BLOCK = 2 * LANES * LANES
+# The largest entry of a table: the sum of two must fit in int16.
+FULL_SCALE = 16_000
 
 
 class Tables(NamedTuple):
     """Genes are padded to whole vectors; the first spare one changes nothing and means "no flip".
 
-    by_gene: [gene, pattern]. by_sample: [cell, sample, re/im, gene]. pinned: a pattern.
+    by_gene: [gene, block, sample, cell, re/im]. by_sample: [cell, sample, re/im, gene].
+    pinned: a pattern.
     The two tables are int16, which halves their size; all levels are in their unit.
     beam and size: per gene, its part of F0 and of the count. is_limit: 0 or 1 per cell.
     """
@@ -32,6 +35,14 @@ class Tables(NamedTuple):
     is_limit: Floats
     genes: int
     exact_count: bool
+
+
+@kernel
+def store_row(pattern: Floats, row: Ints) -> None:
+    for at in range(0, len(row), 2 * LANES):
+        for cell in range(LANES):
+            row[at + 2 * cell] = np.int32(pattern[at + cell])
+            row[at + 2 * cell + 1] = np.int32(pattern[at + LANES + cell])
 
 
 @kernel
@@ -66,9 +77,7 @@ def fill_tables(
             simd.store(pinned, 2 * m, simd.nearest_whole(re * simd.load(scale, m)))
             simd.store(pinned, 2 * m + LANES, simd.nearest_whole(im * simd.load(scale, m)))
         if g < len(first_element) - 2:
-            row = by_gene[g]
-            for m in range(len(row)):
-                row[m] = np.int32(pinned[m])
+            store_row(pinned, by_gene[g])
 
 
 @kernel
@@ -76,7 +85,7 @@ def transpose_tables(by_gene: Ints, by_sample: Ints) -> None:
     for block in range(by_gene.shape[1] // BLOCK):
         for first in range(0, by_gene.shape[0], LANES):
             for at in range(BLOCK):
-                row = by_sample[block * LANES + at % LANES, at // (2 * LANES), at // LANES % 2]
+                row = by_sample[block * LANES + at // 2 % LANES, at // (2 * LANES), at % 2]
                 for g in range(first, first + LANES):
                     row[g] = by_gene[g, block * BLOCK + at]
 
@@ -84,9 +93,14 @@ def transpose_tables(by_gene: Ints, by_sample: Ints) -> None:
 @inlined
 def _flipped(
     t: Tables, pattern: Floats, at: int, a: int, b: int, signs: tuple[float, float]
-) -> simd.Vector:
-    changed = simd.load(pattern, at) + simd.load(t.by_gene, a * len(pattern) + at) * signs[0]
-    return changed + simd.load(t.by_gene, b * len(pattern) + at) * signs[1]
+) -> tuple[simd.Vector, simd.Vector]:
+    """The real and imaginary parts. Only "no flip", whose row is empty, has a sign of 0."""
+    re, im = simd.load(pattern, at), simd.load(pattern, at + LANES)
+    row_a, row_b = a * len(pattern) + at, b * len(pattern) + at
+    sign_a = np.float32(-1 if signs[0] < 0 else 1)
+    change = streams.load_two(re, t.by_gene, row_a, row_b, np.int16(sign_a * signs[1]))
+    factor = sign_a * np.float32(1 / streams.HIGH_HALF)
+    return re + change[0] * factor, im + change[1] * factor
 
 
 @inlined
@@ -96,18 +110,16 @@ def flip(
     """Flip genes a and b in the pattern; find each cell's highest magnitude and which sample has it."""
     signs = sign[a], sign[b]
     for block in range(len(pattern) // BLOCK):
-        top, index = simd.splat(-1), simd.splat(0)
+        top = simd.splat(0)
         for k in range(LANES):
             at = block * BLOCK + 2 * k * LANES
-            re = _flipped(t, pattern, at, a, b, signs)
-            im = _flipped(t, pattern, at + LANES, a, b, signs)
+            re, im = _flipped(t, pattern, at, a, b, signs)
             simd.store(pattern, at, re)
             simd.store(pattern, at + LANES, im)
-            power = re * re + im * im
-            index = simd.where_greater(power, top, k, index)
-            top = simd.maximum(power, top)
+            # The 1 keeps an empty sample's tag from being a denormal number, which is slow.
+            top = simd.maximum(streams.tagged(re * re + (im * im + 1), k), top)
         simd.store(peak, block * LANES, simd.sqrt(top))
-        simd.store(where, block * LANES, index)
+        simd.store(where, block * LANES, streams.tags(top))
 
 
 @inlined
@@ -117,7 +129,6 @@ def peaks_if_flipped(
     """The highest magnitude that each cell of one block would have."""
     top, signs = simd.splat(0), (sign[a], sign[b])
     for at in range(block * BLOCK, (block + 1) * BLOCK, 2 * LANES):
-        re = _flipped(t, pattern, at, a, b, signs)
-        im = _flipped(t, pattern, at + LANES, a, b, signs)
+        re, im = _flipped(t, pattern, at, a, b, signs)
         top = simd.maximum(re * re + im * im, top)
     return simd.sqrt(top)
