@@ -66,7 +66,7 @@ def usual_cost(server: Server, work: Callable[[], object]) -> Cost:
 
 def write_patterns(path: Path, side: int, step_deg: int) -> Layout:
     """Of coupled dipoles, over the front hemisphere. Returns the array, with 60% of it on."""
-    xy_wl = (geometry.rectangle(side, side, 1.0) * SPACING_WL)[:, :2]
+    xy_wl = (geometry.rectangle(side, side, 1.0) * SPACING_WL)[:, :2].astype(np.float64)
     theta_deg, phi_deg = (np.arange(0, end, step_deg, dtype=np.float64) for end in (91, 360))
     fields = np.empty((2, side**2, len(theta_deg), len(phi_deg)), np.complex64)
     for first in range(0, len(theta_deg), _RINGS_AT_ONCE):
