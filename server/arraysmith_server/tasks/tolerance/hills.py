@@ -23,7 +23,7 @@ _RADIUS, _AZIMUTH, _BORDER, _PEAK_U, _PEAK_V, _REFERENCE = range(DIMENSIONS, DIM
 _INNER, _FREE, _RIM = -1, 0, 1
 # First steps: of the offset, in lobes, and of the look, in the u-v plane.
 _OFFSET_STEP, _LOOK_STEP = 0.035, 0.05
-# Under many looks: nominees this near, in lobes, are one lobe, and so many lobes are followed.
+# Under many looks: nominees this near, in lobes, are one lobe, and so many are followed by each merit.
 _SAME_LOBE, _FOLLOWED = 0.4, 10
 
 
@@ -199,11 +199,17 @@ def _lobes(states: Floats) -> Complexes:
 
 
 def _distinct(trials: Ints, lobes: Complexes, levels_db: Floats, hope_db: Floats) -> Ints:
-    """The highest nominee of each lobe, for each trial's most hopeful lobes."""
+    """The highest nominee of each lobe, for each trial's most hopeful lobes and its highest.
+
+    Hope alone would not do: the flanks of grating lobes at the horizon have much, and crowd out the rest.
+    """
     order = np.argsort(-levels_db, kind="stable")
     cells = np.rint(np.column_stack([lobes.real, lobes.imag]) / _SAME_LOBE).astype(np.int64)
     keys = (trials << 42) + cells @ [1 << 21, 1]
     order = order[np.unique(keys[order], return_index=True)[1]]
-    order = order[np.lexsort((-(levels_db + hope_db)[order], trials[order]))]
-    rank = np.arange(len(order)) - np.searchsorted(trials[order], trials[order])
-    return order[rank < _FOLLOWED]
+    chosen = []
+    for merits_db in (levels_db + hope_db, levels_db):
+        ranked = order[np.lexsort((-merits_db[order], trials[order]))]
+        rank = np.arange(len(ranked)) - np.searchsorted(trials[ranked], trials[ranked])
+        chosen.append(ranked[rank < _FOLLOWED])
+    return np.union1d(*chosen)

@@ -192,6 +192,9 @@ class Screen:
         directions = peak + rays.offsets / look.ratio
         element = design.shared_power(directions, look.ratio)
         in_view, ends = np.abs(directions) <= 1, rays.ends(look, peak)
+        # An element with a null on the horizon would hide whether the array factor rises there.
+        columns = np.minimum(np.arange(rays.columns), np.pad(ends, 1, "wrap")[:, None] - 1)
+        element = np.maximum(element, np.take_along_axis(element, columns, axis=1))
         weights = self._allowances(look.beam, directions) * in_view
         if not (rays.is_round or self.requirement.is_single) and design.array.has_one_factor:
             # With no grid, the rays must reach what only the looks between the views see.

@@ -63,9 +63,10 @@ def _clear_main_lobe(
             if ends[ray] > columns:
                 _raise(doubts, weights, ray + 1, last, 2 * line[last])
             elif _TOP_SAMPLES < last <= columns - 2:
-                # If it rises just beyond the horizon, the first minimum may lie just inside.
+                # If it rises just beyond the horizon, the first minimum may lie just inside, and
+                # what rises from there to the horizon stays under the next sample.
                 rises = line[last + 2] > min(line[last], line[last + 1])
-                _raise(doubts, weights, ray + 1, last, rises * max(line[last], line[last + 1]))
+                _raise(doubts, weights, ray + 1, last, rises * line[last + 1])
             # All of it that is in view is main lobe.
             k = last + 1
             for beyond in range(columns + 1):

@@ -125,3 +125,13 @@ def test_the_quick_figures_are_those_of_the_exact_measure(array, requirement, er
     for trial in np.flatnonzero(~is_doubtful):
         wanted = exact_figures(design, nominal.requirement, faults, trial)
         assert figures[trial] == pytest.approx(wanted, abs=ACCURACY_DB)
+
+
+def test_grating_lobes_at_the_horizon_neither_hide_other_lobes_nor_raise_doubts():
+    taper = np.outer(taylor(16, 5, 35), taylor(16, 5, 35)).ravel()
+    array = weighted(geometry.rectangle(16, 16, 0.5), taper, 1.0)
+    nominal = ToleranceProblem(array, Requirement(scan=Cone(0.0, 0.0, 60.0)), USUAL).nominal
+    design, faults = Design(nominal.array), USUAL.draw(7, range(3), np.zeros(len(array), int))
+    figures, is_doubtful = Gauge(design, nominal, 0.0).figures(faults)
+    wanted = [exact_figures(design, nominal.requirement, faults, trial) for trial in range(3)]
+    assert not is_doubtful.any() and figures == pytest.approx(np.array(wanted), abs=ACCURACY_DB)
