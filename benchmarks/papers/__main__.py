@@ -23,16 +23,13 @@ def main(names: tuple[str, ...], seeds: int, jobs: int) -> None:
     started = time.monotonic()
     with Lab(seeds, jobs) as lab:
         for name in names or EXPERIMENTS:
-            began = time.monotonic()
             tables = EXPERIMENTS[name](lab)
-            tables[f"{name}-run"] = (
-                f"`python -m benchmarks.papers {name}` took {time.monotonic() - began:.0f} s, "
-                f"{jobs} runs at a time, on {hardware()}."
-            )
             for marker, table in tables.items():
                 click.echo(f"{marker}\n\n{table}\n")
             if seeds >= SEEDS:
-                PAGE.write_text(rewrite(PAGE.read_text("utf-8"), tables), "utf-8")
+                # Each experiment's first table is its main one; the others are only printed.
+                shown = dict([next(iter(tables.items())), ("hardware", f"Hardware: {hardware()}.")])
+                PAGE.write_text(rewrite(PAGE.read_text("utf-8"), shown), "utf-8")
     click.echo(f"In all: {time.monotonic() - started:.0f} s")
 
 

@@ -12,7 +12,16 @@ import click
 
 from benchmarks.page import hardware, rewrite
 
-PARTS = ("designs", "peers", "evaluation", "grid", "scaling", "kernels")
+PARTS = (
+    "designs",
+    "requirements",
+    "streaming",
+    "peers",
+    "evaluation",
+    "grid",
+    "scaling",
+    "kernels",
+)
 PAGE = Path(__file__).parents[2] / "docs" / "performance.md"
 
 

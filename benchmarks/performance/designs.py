@@ -31,87 +31,54 @@ THINNING: list[tuple[str, dict[str, Any], float, str]] = [
     ("disc:25", {"active": 790, "max_hpbw_deg": 3.05, "main_lobe_deg": 8.4}, 20, ""),
     ("disc:100", {"active": 12571, "max_hpbw_deg": 0.76, "main_lobe_deg": 2.25}, 60, ""),
 ]
-WEIGHTINGS: list[dict[str, Any]] = [
-    {"weighting": "matched"},
-    {"weighting": "taper"},
-    {"weighting": "steer", "offset_deg": 3},
-]
-PARTITIONS: list[tuple[str, int, dict[str, Any], float]] = [
-    ("rect:30x32", 64, {"taper": "taylor:40,5", "main_lobe_deg": 14}, 20),
-    ("hex:45", 128, {"taper": "circular-taylor:35,5"}, 60),
+LARGEST = "disc:316", {"active": 125490, "max_hpbw_deg": 0.2405, "main_lobe_deg": 0.712}, 60
+SCANNED: list[tuple[str, dict[str, Any], float]] = [
+    ("rings:10", {"active": 190, "main_lobe_deg": 17, "scan_deg": 30, "band": (0.95, 1.05)}, 5),
+    (
+        "rect:24x24",
+        {
+            "active": 346,
+            "main_lobe_deg": 14,
+            "scan_az_el_deg": (-45, 45, -10, 10),
+            "band": (0.92, 1.08),
+            "element": "cos:1",
+        },
+        30,
+    ),
 ]
 
 
 def run() -> dict[str, str]:
-    thinned, partitioned = [], []
+    heading = "`arraysmith thin`", "Time, s", "Full array", "At an eighth of the time", "Result"
     with Server() as server, Client(server.address) as client:
-        for array, options, time_s, published in THINNING:
-            session = client.thin(array, time_s=time_s, seed=1, **options)
-            result = session.result()
-            early = [
-                progress
-                for progress in session.watch()
-                if progress.elapsed_s <= time_s / 8 and progress.feasible
-            ]
-            levels = (
-                result.baselines["full"].psl_db,
-                early[-1].best_psl_db if early else None,
-                result.metrics.psl_db,
-            )
-            kept = "" if not result.unmet_limits else " (limit missed)"
-            thinned.append(
-                [
-                    _command(array, options),
-                    f"{time_s:g}",
-                    *map(number, levels[:2]),
-                    f"**{number(levels[2])}**{kept}",
-                    published,
-                ]
-            )
-    for array, count, options, time_s in PARTITIONS:
-        for weighting in WEIGHTINGS:
-            with Server() as server, Client(server.address) as client:
-                result = client.partition(
-                    array, count, time_s=time_s, seed=1, **options, **weighting
-                ).result()
-                partitioned.append(
-                    [
-                        _command(array, {"subarrays": count, **options, **weighting}),
-                        f"{time_s:g}",
-                        *(number(result.baselines[name].psl_db) for name in ("ideal", "tiles")),
-                        f"**{number(result.metrics.psl_db)}**",
-                        number(peak_memory_mib(server), 0),
-                    ]
-                )
-    return {
-        "thinning": table(
-            (
-                "`arraysmith thin`",
-                "Time, s",
-                "Full array",
-                "At an eighth of the time",
-                "Result",
-                "Published",
-            ),
-            thinned,
-        ),
-        "partitions": table(
-            (
-                "`arraysmith partition`",
-                "Time, s",
-                "Ideal taper",
-                "Tiles",
-                "Result",
-                "Server's peak, MiB",
-            ),
-            partitioned,
-        ),
-    }
+        client.thin("rings:3", generations=1).result()  # loads the kernels
+        scanned = [_row(client, *problem) for problem in SCANNED]
+        rows = [[*_row(client, *problem), published] for *problem, published in THINNING]
+    with Server() as server, Client(server.address) as client:
+        *largest, last = _row(client, *LARGEST)
+        rows.append([*largest, f"{last} in {peak_memory_mib(server):,.0f} MiB", ""])
+    return {"scanned": table(heading, scanned), "thinning": table((*heading, "Published"), rows)}
 
 
-def _command(array: str, options: dict[str, Any]) -> str:
+def _row(client: Client, array: str, options: dict[str, Any], time_s: float) -> list[str]:
+    session = client.thin(array, time_s=time_s, seed=1, **options)
+    result = session.result()
+    early = [each for each in session.watch() if each.elapsed_s <= time_s / 8 and each.feasible]
+    return [
+        command(array, options),
+        f"{time_s:g}",
+        number(result.baselines["full"].psl_db),
+        number(early[-1].best_psl_db if early else None),
+        f"**{number(result.metrics.psl_db)}**" + " (limit missed)" * bool(result.unmet_limits),
+    ]
+
+
+def command(array: str, options: dict[str, Any]) -> str:
+    def spelled(value: Any) -> str:
+        return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+
     flags = (
-        f"--{name.removesuffix('_deg').replace('_', '-')} {value[0] if isinstance(value, list) else value}"
+        f"--{name.removesuffix('_deg').replace('_', '-')} {spelled(value)}"
         for name, value in options.items()
     )
     return f"`{' '.join([array, *flags])}`"

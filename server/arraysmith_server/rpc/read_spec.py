@@ -74,6 +74,7 @@ def read_spec(spec: pb.SessionSpec, limits: Limits, data: DataStore) -> ParsedSp
         ),
         *parsed.notes,
         *problem.notes,
+        *algorithm.notes(problem),
         *budget_notes,
     )
     return ParsedSpec(task, name, len(parsed.array), job, budget, memory_bytes, notes)

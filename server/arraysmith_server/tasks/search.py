@@ -76,6 +76,11 @@ class Search(ABC):
         """Quickly estimate the bytes that the search needs, or refuse with BadRequestError."""
 
     @classmethod
+    def notes(cls, problem: Any) -> list[str]:
+        """What the user should know of how this algorithm takes the problem."""
+        return []
+
+    @classmethod
     def for_workers(cls, parameters: Any, workers: int) -> Any:
         """The parameters with which to keep so many workers busy, when only time ends the search."""
         return parameters

@@ -190,3 +190,8 @@ def test_cancelling_keeps_the_best_so_far(name, client):
     assert result.stop_reason == "cancelled" and result.progress.generation >= seen.generation
     assert result.metrics.active == 60
     assert result.metrics.psl_db == pytest.approx(result.progress.best_psl_db, abs=0.02)
+
+
+def test_a_method_says_if_its_fitness_leaves_out_the_band(name, client):
+    result = client.thin("rings:3", algorithm=name, band=(0.9, 1.1), generations=1, seed=1).result()
+    assert any("does not look at the band" in note for note in result.notes) == (name != "auto")

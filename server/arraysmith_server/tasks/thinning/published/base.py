@@ -64,6 +64,22 @@ class PublishedSearch(Search):
         return 1.5 * table_bytes + working_bytes
 
     @classmethod
+    def notes(cls, problem: ThinningProblem) -> list[str]:
+        requirement = problem.requirement
+        unseen = {
+            "the sector": requirement.scan and not requirement.is_round,
+            "the band": requirement.has_band,
+            "the mask": requirement.mask,
+            "how the elements differ": not problem.array.has_one_factor,
+        }
+        names = " or ".join(name for name, applies in unseen.items() if applies)
+        note = (
+            f"This method's fitness does not look at {names}, though the result is measured in "
+            "full; --algorithm auto designs for all of it."
+        )
+        return [note] if names else []
+
+    @classmethod
     def genes_of(cls, problem: ThinningProblem) -> Genes:
         return problem.genes(problem.required_symmetry())
 
