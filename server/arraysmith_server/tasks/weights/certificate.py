@@ -10,6 +10,7 @@ a closed form, so the proof holds however far the solver was from converging.
 import numpy as np
 
 from arraysmith_server.ndarrays import Floats, Ints
+from arraysmith_server.tasks.weights.allowed import Range
 from arraysmith_server.tasks.weights.program import DenseFields, Program, Solution, sizes
 
 # Taken off for rounding, as shares of the largest that a sum, and a sum of squares, could be.
@@ -27,7 +28,10 @@ def proven_level(program: Program, found: Solution) -> float:
         return 0.0
     span = program.allowed.range
     found = found._replace(push=0 * found.push if span is None else span.supporting(found.push))
-    level = _by_sums(program, found) if program.peaks.shape[:2] == (1, 1) else 0.0
+    if program.peaks.shape[:2] == (1, 1):
+        level = _by_sums(program, found)
+    else:
+        level = 0.0 if span is None else _by_sizes(program, found.y, span)
     if isinstance(program.fields, DenseFields) and level < _TIGHT_SHARE * estimated_level(
         program, found
     ):
@@ -58,6 +62,15 @@ def _by_sums(program: Program, found: Solution) -> float:
         least = max(least, in_range + least_in_ball(-pull))
     sidelobes, keep_outs = (float(sums[0]) for sums in _sums_by_beam(program, found.y))
     return max((least - keep_outs - _rounding(program) * (sidelobes + keep_outs)) / sidelobes, 0.0)
+
+
+def _by_sizes(program: Program, y: Floats, span: Range) -> float:
+    """Settings in a range are positive, so no peak is higher than the sum of its terms' sizes."""
+    terms = np.linalg.norm(program.peaks, axis=1)
+    sidelobes, keep_outs = (sums @ terms for sums in _sums_by_beam(program, y))
+    slope = program.fields.exact_adjoint(y) - keep_outs
+    slope -= _rounding(program) * (sidelobes + keep_outs)
+    return max(span.least_ratio(slope, np.maximum(sidelobes, 1e-12 * sidelobes.max())), 0.0)
 
 
 def _by_squares(program: Program, found: Solution) -> float:

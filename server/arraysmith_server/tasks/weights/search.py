@@ -96,7 +96,8 @@ class AutoWeights(Search):
         best, bound_db = island.best, decibels(solved.bound)
         if sight.is_pulled and not course.holds_inner:
             # Each round's proof is for the peaks of the design before it, so only the latest counts.
-            bound_db = min(bound_db, best.fitness - 2 * CLOSE_DB * (before.gap > _SETTLED_GAP))
+            room_db = 2 * CLOSE_DB if before.gap > _SETTLED_GAP else _HAIR_DB
+            bound_db = min(bound_db, best.fitness - room_db)
         else:
             bound_db = max(bound_db, known_db)
         # A design that misses a keep-out may lie under the bound, which then says nothing of it.

@@ -14,6 +14,7 @@ from arraysmith_server.elements.cosine import Cosine
 from arraysmith_server.elements.dipole import Dipole
 from arraysmith_server.elements.embedded import Embedded
 from arraysmith_server.elements.feed import Feed
+from arraysmith_server.elements.oriented import Oriented
 from arraysmith_server.errors import BadRequestError
 from arraysmith_server.pattern.measure import Measurement
 from arraysmith_server.requirement.mask import Mask
@@ -155,6 +156,13 @@ def test_a_range_gives_plain_attenuator_settings_within_it():
     assert_meets_its_bound(best)
     assert 5.9 < -20 * np.log10(array.amplitude.min()) <= 6
     assert array.amplitude.max() == 1 and not array.phase_deg.any()
+
+
+def test_a_narrow_range_has_a_bound_where_the_peak_varies_with_the_weights():
+    turns_deg = np.random.default_rng(0).uniform(-15, 15, (len(SQUARE), 3))
+    array = AntennaArray.uniform(SQUARE, Oriented(Cosine(1.0), turns_deg))
+    best = solved(problem_of(array, 50, range_db=2, steer=0.3 + 0j))
+    assert best.fitness - 0.1 < best.bound_db < best.fitness
 
 
 def test_the_default_guard_bars_superdirective_weights():
