@@ -18,8 +18,18 @@ _MOST_SWEEPS, _SAME_DB = 40, 1e-7
 Move = Callable[[int, Ints, Floats, Floats], Floats]
 
 
-def climb(move: Move, move_count: int, states: Floats, levels_db: Floats, groups: Ints) -> None:
-    """Raise `levels_db`, and the rows of `states` with them. Only each group's highest matters."""
+def climb(
+    move: Move,
+    move_count: int,
+    states: Floats,
+    levels_db: Floats,
+    groups: Ints,
+    fineness: float = 1.0,
+) -> None:
+    """Raise `levels_db`, and the rows of `states` with them. Only each group's highest matters.
+
+    A `fineness` above 1 goes on over slopes that are so many times slighter.
+    """
     strides = np.ones((len(states), move_count))
     going = np.arange(len(states))
     best_db = np.full(groups.max(initial=0) + 1, -np.inf)
@@ -40,10 +50,10 @@ def climb(move: Move, move_count: int, states: Floats, levels_db: Floats, groups
             # What is left, beyond this step, of the parabola through the three levels.
             bend_db = np.maximum(drop_db - rise_db, 1e-4)
             left_db = (drop_db + rise_db) ** 2 / (8 * bend_db) - rise_db
-            is_climbing = has_risen & (left_db > _SLIGHT_DB)
+            is_climbing = has_risen & (left_db > _SLIGHT_DB / fineness)
             # A border turns a step back to the same level, and its slope hides no top within one step.
             shortest = np.where(np.abs(rise_db) < _SAME_DB, 1.0, _SHORTEST_STRIDE)
-            is_steep = (drop_db > _FLAT_DB) & (stride > shortest)
+            is_steep = (drop_db > _FLAT_DB / fineness) & (stride > shortest)
             factor = np.where(is_climbing, _GROW, np.where(is_steep, 1 / _SHRINK, 1.0))
             strides[going, number] = np.minimum(stride * factor, _LONGEST_STRIDE)
             is_open |= is_climbing | is_steep

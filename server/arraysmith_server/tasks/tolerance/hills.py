@@ -14,6 +14,7 @@ from arraysmith_server.ndarrays import Bools, Complexes, Floats, Ints
 from arraysmith_server.requirement.keep_outs import Exposure
 from arraysmith_server.requirement.mask import Mask
 from arraysmith_server.requirement.requirement import DIMENSIONS, Requirement
+from arraysmith_server.tasks.tolerance import keep_outs
 from arraysmith_server.tasks.tolerance.built import PEAK_ROUNDS, Batch
 from arraysmith_server.tasks.tolerance.climb import climb
 from arraysmith_server.tasks.tolerance.exact import NOTHING_DB
@@ -25,6 +26,8 @@ _INNER, _FREE, _RIM = -1, 0, 1
 _OFFSET_STEP, _LOOK_STEP = 0.035, 0.05
 # Under many looks: nominees this near, in lobes, are one lobe, and so many are followed by each merit.
 _SAME_LOBE, _FOLLOWED = 0.4, 10
+# Where a keep-out's border and the scan's meet, the level rises along long, slight ridges.
+_BORDER_FINENESS = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +65,8 @@ class Hills:
         levels_db = self._levels_db(states, trials, inner, self._looks(states))
         np.maximum.at(best_db, trials, levels_db)
         kept = np.flatnonzero((hope_db >= best_db[trials]) | (levels_db == best_db[trials]))
-        if not self.requirement.is_single:
+        # A keep-out has few nominees, and its borders can give one lobe several tops.
+        if not (self.requirement.is_single or self.exposure):
             kept = kept[_distinct(trials[kept], lobes[kept], levels_db[kept], hope_db[kept])]
         states, levels_db, trials, inner = states[kept], levels_db[kept], trials[kept], inner[kept]
         moves = self._moves()
@@ -70,7 +74,8 @@ class Hills:
         def move(number: int, starts: Ints, tried: Floats, strides: Floats) -> Floats:
             return self._move(*moves[number], tried, strides, trials[starts], inner[starts])
 
-        climb(move, len(moves), states, levels_db, trials)
+        is_bordered = self.exposure is not None and not self.requirement.is_single
+        climb(move, len(moves), states, levels_db, trials, _BORDER_FINENESS if is_bordered else 1.0)
         np.maximum.at(best_db, trials, levels_db)
         radii = np.abs(self.batch.design.frame.offsets(_lobes(states)))
         is_pressed = (states[:, _BORDER] == _INNER) & (levels_db == best_db[trials])
@@ -78,23 +83,29 @@ class Hills:
         return best_db, np.isin(self.batch.trials, trials[is_pressed])
 
     def _moves(self) -> list[tuple[int, bool]]:
-        """Each one's column, and whether it keeps the true angle from the beam, as a mask's ridges do."""
+        """Each one's column, and whether it follows a ridge that a fixed offset would leave.
+
+        A mask's ridges keep their true angle from the beam, and a keep-out's border its direction.
+        """
         others = [] if self.on_cuts else [_AZIMUTH]
-        others += np.flatnonzero(self.requirement.sides).tolist()
-        holds = (False, True) if self.mask else (False,)
-        return [(_RADIUS, False), *((column, hold) for column in others for hold in holds)]
+        of_looks = np.flatnonzero(self.requirement.sides).tolist()
+        held = others + of_looks if self.mask else of_looks if self.exposure else []
+        return [(column, False) for column in (_RADIUS, *others, *of_looks)] + [
+            (column, True) for column in held
+        ]
 
     def _move(
         self,
         column: int,
-        holds_angle: bool,
+        holds: bool,
         states: Floats,
         strides: Floats,
         trials: Ints,
         inner: Floats,
     ) -> Floats:
         requirement, looks = self.requirement, self._looks(states)
-        angle_deg = self._angle_deg(states, trials, looks) if holds_angle else None
+        angle_deg = self._angle_deg(states, trials, looks) if holds and self.mask else None
+        directions = self._directions(states, looks) if holds and self.exposure else None
         if column == _RADIUS:
             states[:, _RADIUS] += _OFFSET_STEP * strides
             states[:, _BORDER] = _FREE
@@ -108,8 +119,12 @@ class Hills:
             aside = (_peak(states) - looks.beam) * looks.ratio
             states[:, column] += min(0.25, _LOOK_STEP / requirement.sides[column]) * strides
             states[:, :DIMENSIONS] = requirement.confine(states[:, :DIMENSIONS])
+            if self.exposure:
+                keep_outs.step_back(self.exposure, states[:, :DIMENSIONS])
             looks = self._looks(states)
             states[:, _PEAK_U:] = self._peaks(trials, looks, looks.beam + aside / looks.ratio, 1)
+        if directions is not None:
+            self._point_at(states, looks, directions)
         if angle_deg is not None:
             states[:, _BORDER] = _FREE
             for _ in range(3):
@@ -151,9 +166,12 @@ class Hills:
         assert self.exposure is not None
         wanted = self._directions(states, looks)
         directions = self.exposure.region.nearest(wanted / np.maximum(1, np.abs(wanted)))
+        self._point_at(states, looks, directions)
+        return self.exposure.counts(looks.beam)
+
+    def _point_at(self, states: Floats, looks: Look, directions: Complexes) -> None:
         lobes = self.batch.design.frame.lobes((directions - _peak(states)) * looks.ratio)
         states[:, _RADIUS], states[:, _AZIMUTH] = np.abs(lobes), np.angle(lobes)
-        return self.exposure.counts(looks.beam)
 
     def _looks(self, states: Floats) -> Look:
         if self.requirement.is_single:

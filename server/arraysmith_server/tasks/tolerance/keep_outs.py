@@ -6,14 +6,18 @@ from arraysmith_server.elements.element import ISOTROPIC
 from arraysmith_server.elements.element_set import ElementSet
 from arraysmith_server.ndarrays import Floats, Ints
 from arraysmith_server.pattern.measure import Measurement
+from arraysmith_server.requirement.keep_outs import Exposure
 from arraysmith_server.requirement.regions import Region
-from arraysmith_server.requirement.requirement import Requirement
+from arraysmith_server.requirement.requirement import SCAN, Requirement
 from arraysmith_server.tasks.tolerance.built import Design
 
 _SAMPLES_PER_LOBE, _NEIGHBOURS = 6.0, 4
 # Samples are uneven, and a region's border may cut a lobe's flank, so a level may pass them by this.
 SLACK_DB = 2.0
 _MOST_NOMINEES = 12
+# Points of a region's border in one excuse radius, and how far beyond that radius a beam is put.
+_BORDER_STEPS, _CLEAR = 16, 1.0002
+_MOST_ROUNDS = 8
 
 
 class Watch:
@@ -42,3 +46,26 @@ class Watch:
         tops = high[power[high] >= power[self._neighbours[high]].max(axis=1)]
         tops = tops[np.argsort(-power[tops], kind="stable")[:_MOST_NOMINEES]]
         return tops, power[tops]
+
+
+def step_back(exposure: Exposure, coordinates: Floats) -> None:
+    """Move excused looks, in place, to the nearest that counts.
+
+    The worst beam is often the last one before them, and a climb must be able to slide along there.
+    """
+    requirement, region, radius = exposure.requirement, exposure.region, exposure.excuse_radius
+    if requirement.scan is None:
+        return
+    border = region.points(*region.border(radius / _BORDER_STEPS).T)
+    excused = np.arange(len(coordinates))
+    # The scan's rim may turn a beam back again; in a few rounds it reaches the corner of the two.
+    for _ in range(_MOST_ROUNDS):
+        beams = requirement.looks(coordinates[excused]).beam
+        if not (is_excused := ~exposure.counts(beams)).any():
+            break
+        excused, beams = excused[is_excused], beams[is_excused]
+        nearest = border[np.abs(beams[:, None] - border).argmin(axis=1)]
+        beams = nearest + _CLEAR * radius * np.exp(1j * np.angle(beams - nearest))
+        beams /= np.maximum(1, np.abs(beams))
+        coordinates[excused, SCAN] = np.column_stack(requirement.scan.coordinates(beams))
+        coordinates[excused] = requirement.confine(coordinates[excused])
