@@ -109,7 +109,9 @@ class Gauge:
         ends = np.cumsum([len(watch.offsets) for watch in self._watches])
         for watch, powers in zip(self._watches, np.split(extras, ends, axis=1), strict=False):
             hills = Hills(batch, requirement, leans, exposure=watch.exposure)
-            figures.append(self._keep_out_db(hills, watch, powers, references[0]))
+            levels_db, is_pressed = self._keep_out_db(hills, watch, powers, references[0])
+            is_doubtful |= is_pressed
+            figures.append(levels_db)
         if design.axis is not None and faults.shifts_wl is not None:
             # The exact measure cannot seek the peak of a line that is no longer one, and this can.
             is_doubtful = survivors == 0
@@ -149,7 +151,7 @@ class Gauge:
 
     def _keep_out_db(
         self, hills: Hills, watch: keep_outs.Watch, powers: Floats, references: Floats
-    ) -> Floats:
+    ) -> tuple[Floats, Bools]:
         picks, highs = zip(*map(watch.nominate, powers), strict=True)
         trials = np.repeat(hills.batch.trials, list(map(len, picks)))
         samples = np.concatenate(picks)
@@ -158,7 +160,7 @@ class Gauge:
         hope_db = 10 * np.log10(np.concatenate(highs) * gain / references[trials] + 1e-30)
         lobes, none = self._design.frame.lobes(watch.offsets[samples]), np.zeros(len(trials))
         found = Nominees(trials, 0 * trials, lobes, hope_db + keep_outs.SLACK_DB, none, none > 0)
-        return hills.highest_db(found, watch.coordinates[samples], none + np.nan + 0j, none)[0]
+        return hills.highest_db(found, watch.coordinates[samples], none + np.nan + 0j, none)
 
 
 def _has_one_factor(design: Design, shift_wl: float) -> bool:

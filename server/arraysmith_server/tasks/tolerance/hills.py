@@ -26,8 +26,9 @@ _INNER, _FREE, _RIM = -1, 0, 1
 _OFFSET_STEP, _LOOK_STEP = 0.035, 0.05
 # Under many looks: nominees this near, in lobes, are one lobe, and so many are followed by each merit.
 _SAME_LOBE, _FOLLOWED = 0.4, 10
-# Where a keep-out's border and the scan's meet, the level rises along long, slight ridges.
-_BORDER_FINENESS = 4.0
+# Where a keep-out's border and the scan's meet, the level rises along long, slight ridges, which
+# take two climbs, the second finer.
+_BORDER_FINENESS = (4.0, 16.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,8 @@ class Hills:
     def highest_db(
         self, found: Nominees, coordinates: Floats, peaks: Complexes, references: Floats
     ) -> tuple[Floats, Bools]:
-        """Each trial's level, and whether it was won by pressing against the main lobe.
+        """Each trial's level, and whether it was won by pressing against the main lobe, or against
+        the beams that a keep-out excuses.
 
         The other arguments describe each nominee's look; a peak of NaN is yet to be found.
         """
@@ -75,11 +77,15 @@ class Hills:
             return self._move(*moves[number], tried, strides, trials[starts], inner[starts])
 
         is_bordered = self.exposure is not None and not self.requirement.is_single
-        climb(move, len(moves), states, levels_db, trials, _BORDER_FINENESS if is_bordered else 1.0)
+        for fineness in _BORDER_FINENESS if is_bordered else (1.0,):
+            climb(move, len(moves), states, levels_db, trials, fineness)
         np.maximum.at(best_db, trials, levels_db)
         radii = np.abs(self.batch.design.frame.offsets(_lobes(states)))
-        is_pressed = (states[:, _BORDER] == _INNER) & (levels_db == best_db[trials])
+        is_pressed = states[:, _BORDER] == _INNER
         is_pressed &= radii < self.requirement.main_lobe_radius * (1 - 1e-6)
+        if self.exposure:
+            is_pressed = keep_outs.is_nearly_excused(self.exposure, self._looks(states).beam)
+        is_pressed &= levels_db == best_db[trials]
         return best_db, np.isin(self.batch.trials, trials[is_pressed])
 
     def _moves(self) -> list[tuple[int, bool]]:

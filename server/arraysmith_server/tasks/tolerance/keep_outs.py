@@ -1,10 +1,12 @@
 """Samples of a keep-out, and the nominees among them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from arraysmith_server.elements.element import ISOTROPIC
 from arraysmith_server.elements.element_set import ElementSet
-from arraysmith_server.ndarrays import Floats, Ints
+from arraysmith_server.ndarrays import Bools, Complexes, Floats, Ints
 from arraysmith_server.pattern.measure import Measurement
 from arraysmith_server.requirement.keep_outs import Exposure
 from arraysmith_server.requirement.regions import Region
@@ -18,6 +20,7 @@ _MOST_NOMINEES = 12
 # Points of a region's border in one excuse radius, and how far beyond that radius a beam is put.
 _BORDER_STEPS, _CLEAR = 16, 1.0002
 _MOST_ROUNDS = 8
+_NEARLY = 1.05
 
 
 class Watch:
@@ -46,6 +49,10 @@ class Watch:
         tops = high[power[high] >= power[self._neighbours[high]].max(axis=1)]
         tops = tops[np.argsort(-power[tops], kind="stable")[:_MOST_NOMINEES]]
         return tops, power[tops]
+
+
+def is_nearly_excused(exposure: Exposure, beams: Complexes) -> Bools:
+    return ~replace(exposure, excuse_radius=_NEARLY * exposure.excuse_radius).counts(beams)
 
 
 def step_back(exposure: Exposure, coordinates: Floats) -> None:

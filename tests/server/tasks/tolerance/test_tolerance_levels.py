@@ -135,3 +135,16 @@ def test_grating_lobes_at_the_horizon_neither_hide_other_lobes_nor_raise_doubts(
     figures, is_doubtful = Gauge(design, nominal, 0.0).figures(faults)
     wanted = [exact_figures(design, nominal.requirement, faults, trial) for trial in range(3)]
     assert not is_doubtful.any() and figures == pytest.approx(np.array(wanted), abs=ACCURACY_DB)
+
+
+def test_a_keep_outs_level_is_found_where_its_border_meets_the_scans():
+    taper = np.outer(taylor(16, 5, 35), taylor(16, 5, 35)).ravel()
+    array, keep_out = weighted(geometry.rectangle(16, 16, 0.5), taper, 1.0), Cone(50.0, 20.0, 6.0)
+    requirement = Requirement(
+        scan=Cone(0.0, 0.0, 15.0), main_lobe_deg=30, keep_outs=(KeepOut(keep_out, -25.0),)
+    )
+    design, faults = Design(array), USUAL.draw(7, range(2, 6), np.zeros(len(array), int))
+    gauge = Gauge(design, ToleranceProblem(array, requirement, USUAL).nominal, 0.0)
+    figures, is_doubtful = gauge.figures(faults)
+    wanted = [exact_figures(design, requirement, faults, trial) for trial in range(4)]
+    assert not is_doubtful.any() and figures == pytest.approx(np.array(wanted), abs=ACCURACY_DB)
