@@ -62,6 +62,9 @@ class AutoThinning(Search):
         first = self.plans[0]
         self._first = self._measured(sketch(self.target, first))
         usual = 2 if not first.tabling else 4 if first.relaxation else 8
+        if not (problem.requirement.is_single or problem.array.has_one_factor):
+            # Each look is then measured apart, and every island pays for that in every generation.
+            usual = 2
         self.island_count = parameters.islands or padded(usual, parameters.workers)
         self.parameters = replace(parameters, islands=self.island_count)
 
