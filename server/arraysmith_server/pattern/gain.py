@@ -15,13 +15,17 @@ from arraysmith_server.pattern.field import Field
 from arraysmith_server.pattern.following import Follower
 from arraysmith_server.pattern.metrics import ActiveReflection
 from arraysmith_server.pattern.one_beam import BeamPattern
-from arraysmith_server.pattern.responses import look_fields
-from arraysmith_server.pattern.sidelobes import grid_peaks
+from arraysmith_server.pattern.responses import look_fields, look_powers
+from arraysmith_server.pattern.sidelobes import distinct, grid_peaks
 from arraysmith_server.pattern.zoom import climb_together
 from arraysmith_server.requirement.requirement import Requirement
 
-# Blindness can be a few degrees wide, so reflections are looked for on many beams.
-_BEAMS, _BEAMS_FOR_REFLECTION, _FOLLOWED = 60, 600, 6
+# Blindness can be a few degrees wide, so it is looked for on many beams.
+_BEAMS, _BEAMS_FOR_BLINDNESS, _FOLLOWED = 60, 600, 6
+# In the u-v plane, so that the weakest beams do not all lie in one place.
+_HINT_GAP = 0.2
+# A beam so many times weaker than the usual one may be blind.
+_SPIKE = 2.5
 # Across the sky: enough for the ripple that coupling gives the patterns of a small array.
 _LEAST_POINTS = 48
 # An axial ratio under 6 dB counts as circular polarisation.
@@ -29,9 +33,16 @@ _CIRCULAR_SHARE = 0.8
 
 
 def worst_look(
-    requirement: Requirement, badness: Callable[[Look], Floats], beams: int, frequencies: int = 3
+    requirement: Requirement,
+    badness: Callable[[Look], Floats],
+    beams: int,
+    frequencies: int = 3,
+    hints: Floats | None = None,
 ) -> tuple[Look, float]:
-    """Where a positive figure of the looks is highest, and its value."""
+    """Where a positive figure of the looks is highest, and its value.
+
+    `hints` are the coordinates of more looks to start from.
+    """
     if requirement.is_single:
         return requirement.nominal, float(badness(requirement.nominal.batch)[0])
 
@@ -40,8 +51,16 @@ def worst_look(
         return badness(requirement.looks(points)), points
 
     cover = requirement.cover(beams, frequencies)
-    starts = cover[np.argsort(-badness(requirement.looks(cover)), kind="stable")[:_FOLLOWED]]
-    points, values = climb_together(confined, starts, (requirement.sides > 0) / beams**0.5, 6)
+    values, is_spiky = badness(requirement.looks(cover)), False
+    starts = cover[np.argsort(-values, kind="stable")[:_FOLLOWED]]
+    gaps = np.full(len(starts), beams**-0.5)
+    if hints is not None:
+        # In a blind spot the beam splits, and a start that lags may yet end highest.
+        is_spiky = bool(badness(requirement.looks(hints)).max() > _SPIKE * np.median(values))
+        starts = np.concatenate([starts, hints])
+        gaps = np.append(gaps, np.full(len(hints), _BEAMS_FOR_BLINDNESS**-0.5))
+    steps = np.outer(gaps, requirement.sides > 0)
+    points, values = climb_together(confined, starts, steps, 6, is_spiky)
     return requirement.looks(points).pick(values.argmax()), float(values.max())
 
 
@@ -68,15 +87,28 @@ def relative_gains(follower: Follower, looks: Look) -> Floats:
 
 
 def scan_loss_db(follower: Follower) -> float | None:
-    """None where nothing is steered, or where ideal elements lose nothing by it."""
+    found = weakest_beam(follower)
+    return power_to_db(found[1]) if found else None
+
+
+def weakest_beam(follower: Follower) -> tuple[Look, float] | None:
+    """And its loss, as a ratio. None where nothing is steered, or ideal elements lose nothing by it."""
     nominal = follower.nominal
     array, requirement = nominal.array, nominal.requirement
     is_ideal = array.element == ISOTROPIC and array.has_one_factor
     if is_ideal or not (requirement.has_many_beams or requirement.steer):
         return None
     requirement = replace(requirement, band=(nominal.look.ratio, nominal.look.ratio))
-    _, loss = worst_look(requirement, lambda looks: 1 / relative_gains(follower, looks), _BEAMS)
-    return power_to_db(loss)
+    hints = None
+    if requirement.scan and (array.element.is_measured or array.coupling):
+        # Finding the true peaks of so many beams would cost twenty times as much.
+        cover = requirement.cover(_BEAMS_FOR_BLINDNESS, 1)
+        looks = requirement.looks(cover)
+        power = look_powers(array, looks, (looks.beam + follower.lean / looks.ratio)[:, None])[:, 0]
+        hints = cover[distinct(looks.beam, -power, _HINT_GAP)[:_FOLLOWED]]
+    return worst_look(
+        requirement, lambda looks: 1 / relative_gains(follower, looks), _BEAMS, hints=hints
+    )
 
 
 def reflections(array: AntennaArray, looks: Look) -> Floats:
@@ -95,7 +127,7 @@ def active_reflection(array: AntennaArray, requirement: Requirement) -> ActiveRe
     look, power = worst_look(
         requirement,
         lambda looks: reflections(array, looks).max(axis=1),
-        _BEAMS_FOR_REFLECTION,
+        _BEAMS_FOR_BLINDNESS,
         frequencies,
     )
     port = int(reflections(array, look.batch).argmax())

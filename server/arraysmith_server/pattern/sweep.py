@@ -13,7 +13,7 @@ from arraysmith_server.ndarrays import Complexes
 from arraysmith_server.pattern.beam import Beam
 from arraysmith_server.pattern.field import Field
 from arraysmith_server.pattern.following import Follower
-from arraysmith_server.pattern.gain import active_reflection, relative_gains
+from arraysmith_server.pattern.gain import active_reflection, relative_gains, weakest_beam
 from arraysmith_server.pattern.measure import Measurement, without_own_steering
 from arraysmith_server.pattern.pointing import aim_of
 from arraysmith_server.pattern.sidelobes import grid_peaks
@@ -22,6 +22,7 @@ from arraysmith_server.requirement.regions import AzElSector
 from arraysmith_server.requirement.requirement import Requirement
 
 _BEAM_GAP_RAD = np.radians(10)
+_SAME_BEAM = 2e-3
 # A copy of the beam within 3 dB of it is a grating lobe.
 _GRATING_POWER = 0.5
 
@@ -38,6 +39,19 @@ class BeamPoint:
 
 
 def beams_to_show(found: Measurement) -> Complexes:
+    """With real elements the weakest and the worst matched beams too, as blindness can be narrow."""
+    beams, array, requirement = _even_beams(found), found.array, found.requirement
+    if not (requirement.scan and (array.element.is_measured or array.coupling)):
+        return beams
+    weakest = weakest_beam(Follower(found, found.lean))
+    reflection = active_reflection(array, requirement)
+    for beam in (weakest[0].beam if weakest else None, reflection.beam if reflection else None):
+        if beam is not None and np.abs(beams - beam).min() > _SAME_BEAM:
+            beams = np.append(beams, beam)
+    return beams
+
+
+def _even_beams(found: Measurement) -> Complexes:
     """A grid over the scan; or with none, lines along u and v through the beam."""
     scan = found.requirement.scan
     if isinstance(scan, AzElSector):

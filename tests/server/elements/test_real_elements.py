@@ -6,6 +6,14 @@ import pytest
 from arraysmith import InvalidInputError, Layout
 from arraysmith.radiation import FarFields, SMatrix
 from arraysmith_server.arrays import geometry
+from arraysmith_server.elements.array import AntennaArray
+from arraysmith_server.elements.table import Table
+from arraysmith_server.pattern.following import Follower
+from arraysmith_server.pattern.gain import scan_loss_db
+from arraysmith_server.pattern.measure import Measurement
+from arraysmith_server.pattern.sweep import beams_to_show
+from arraysmith_server.requirement.regions import Cone
+from arraysmith_server.requirement.requirement import Requirement
 from tests.support import patterns
 from tests.support.looks import Pattern, steering
 from tests.support.oracle import directions
@@ -190,3 +198,16 @@ def test_thinning_on_embedded_patterns_beats_thinning_on_ideal_ones(client):
 def test_data_that_does_not_fit_is_refused_by_name(client, array, options, words):
     with pytest.raises(InvalidInputError, match=words):
         client.evaluate(array, **options)
+
+
+def test_a_narrow_blind_spot_sets_the_scan_loss_and_is_among_the_beams_shown():
+    theta, phi = np.radians(np.mgrid[0:90.1:0.5, 0:360:1])
+    blind = np.sin(np.radians(35)) * np.exp(1j * np.radians(10))
+    notch = 1 - 0.8 * np.exp(-(abs(np.sin(theta) * np.exp(1j * phi) - blind) ** 2) / 0.05**2)
+    element = Table(patterns.far_fields((notch * np.cos(theta) ** 0.5)[None, None, None]))
+    # So wide an array's beam is too narrow for the spot to push it aside.
+    array = AntennaArray.uniform(geometry.rectangle(12, 12, 8.0), element)
+    found = Measurement(array, Requirement(scan=Cone(0, 0, 50)))
+    loss_db = -20 * np.log10(0.2 * np.cos(np.radians(35)) ** 0.5)
+    assert scan_loss_db(Follower(found, 0j)) == pytest.approx(loss_db, abs=0.1)
+    assert abs(beams_to_show(found) - blind).min() < 0.005
