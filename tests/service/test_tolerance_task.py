@@ -49,6 +49,7 @@ def test_whole_tiles_can_fail(client):
         ({"failure_fraction": 5}, "not a count or percentage"),
         ({"failed": range(36)}, "every element"),
         ({"subarray_phase_error_deg": 3}, "needs subarrays"),
+        ({"tiles": (3, 3), "monopulse": True}, "no diff_az or diff_el"),
         ({"trials": 0}, "from 1 to 100000"),
     ],
 )

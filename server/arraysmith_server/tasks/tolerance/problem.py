@@ -52,6 +52,13 @@ class ToleranceProblem(Problem):
                 raise BadRequestError(
                     f"{needing[0]}: element {loose[0]} is on but in no subarray; give it one or turn it off"
                 )
+        if self.beamforming and self.beamforming.monopulse:
+            columns = self.array.diff_az, self.array.diff_el
+            if all(own is None or not own.any() for own in columns):
+                raise BadRequestError(
+                    "monopulse: the array has no diff_az or diff_el weights; give a design that "
+                    "`partition --monopulse` wrote, or add those columns"
+                )
         self._partitioned()
 
     @property
