@@ -37,8 +37,8 @@ def on_result(
         if found.level_db is not None and found.level_db <= LOWEST_DB:
             yield f"The search stops at {LOWEST_DB:g} dB; a narrower main_lobe_deg is more use."
         elif found.level_db is not None:
-            hint = " More time may give one." * best.feasible
-            yield "No bound was proven." + (_early_end(metrics, requirement) or hint)
+            reason = _early_end(metrics, requirement) or " More time may give one."
+            yield "No bound was proven." + reason * best.feasible
         return
     if max_range_db is not None:
         yield "With max_range_db the weights are attenuator settings: the bound covers none that add phase."

@@ -29,8 +29,9 @@ _EXCESS_COST = 3
 _PRECISE_GAP, _SETTLED_GAP, _LEAST_GAP = 0.05, 0.005, 0.001
 # Until then lobes this far under the level are watched too, as the next round may raise them.
 _DEPTH_DB = 0.3
-# Inner lobes are held down once the gap outside the limit is this share of theirs.
-_INNER_SHARE = 0.01
+# Inner lobes are held down once the gap outside the limit is this share of theirs. The first-order
+# method would spend a whole budget on a bound that those lobes leave loose anyway.
+_INNER_SHARE, _FIRST_ORDER_INNER_SHARE = 0.01, 0.1
 # Once the keep-outs' margin is most of the gap it shrinks by this share, until it costs this little.
 _MARGIN_SHRINK, _LEAST_MARGIN_COST = 0.3, 8e-4
 # It gives up after so many generations in which neither the level nor the bound gains this much.
@@ -138,9 +139,8 @@ class AutoWeights(Search):
         if is_inner[:1].any() and not holds_inner:
             outer = max(solved.level, self._level_at(lobes.pick(~is_inner), found, solved))
             margin_cost = solved.keep_out_price * after.margin
-            is_proven = (
-                1 - solved.proven / outer < max(_INNER_SHARE * gap, 2 * _LEAST_GAP) + margin_cost
-            )
+            share = _INNER_SHARE if self._solver.is_dense else _FIRST_ORDER_INNER_SHARE
+            is_proven = 1 - solved.proven / outer < max(share * gap, 2 * _LEAST_GAP) + margin_cost
             holds_inner, gap = is_proven, gap if is_proven else 1 - least / outer
         keep_outs, excess = where.keep_out_points(watch, found, 1 - after.margin)
         gap, margin = gap + solved.keep_out_price * min(excess, 1.0), after.margin
