@@ -64,7 +64,7 @@ def figure(value: float | None, digits: int = 2) -> str:
 
 
 def direction(value: Direction | None) -> str:
-    return "-" if value is None else f"{value.theta_deg:.2f}, {value.phi_deg:.1f}"
+    return "-" if value is None else f"{value.theta_deg:.2f}, {round(value.phi_deg, 1) % 360:.1f}"
 
 
 def table(

@@ -26,7 +26,7 @@ def shown(value: float | Direction | None, spec: str = "", unit: str = "") -> st
     if value is None:
         return NONE
     if isinstance(value, Direction):
-        return f"θ {value.theta_deg:z.2f}°, φ {value.phi_deg:z.1f}°"
+        return f"θ {value.theta_deg:z.2f}°, φ {round(value.phi_deg, 1) % 360:.1f}°"
     number = format(value, f"z{spec}" if spec.endswith("f") else spec)
     return number.replace("-", "\N{MINUS SIGN}") + unit
 
