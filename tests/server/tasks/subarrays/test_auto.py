@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy.spatial.distance import pdist
 
 from arraysmith import InvalidInputError
 from arraysmith_server.arrays import geometry
@@ -37,16 +36,18 @@ def test_equal_sizes_still_leave_room_to_search():
 
 
 def test_compact_subarrays_are_preferred_at_about_the_same_level(monkeypatch):
-    def level_and_span():
-        problem, island = partition(geometry.rectangle(16, 16), 20, "matched", generations=3)
-        labels = island.state["labels"]
-        spans = [pdist(problem.positions_wl[labels == k]).max(initial=0) for k in range(20)]
-        return island.best.psl_db, np.mean(spans)
+    problem = partition_problem(geometry.rectangle(16, 16), 20, "matched", 40)
 
-    level_db, span_wl = level_and_span()
+    def level_and_spread(seed):
+        island = searched(problem, 3, seed)
+        members = (problem.positions_wl[island.state["labels"] == k] for k in range(20))
+        return island.best.psl_db, np.mean([each.var(axis=0).sum() for each in members])
+
+    # Single runs differ by more than the preference does.
+    level_db, spread = np.mean([level_and_spread(seed) for seed in range(8)], axis=0)
     monkeypatch.setattr(walks, "_TIDINESS", 0.0)
-    careless_db, careless_wl = level_and_span()
-    assert span_wl < 0.98 * careless_wl and level_db < careless_db + 0.5
+    careless_db, careless = np.mean([level_and_spread(seed) for seed in range(8)], axis=0)
+    assert spread < 0.98 * careless and level_db < careless_db + 0.5
 
 
 @pytest.mark.parametrize(
