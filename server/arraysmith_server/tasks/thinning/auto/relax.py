@@ -32,24 +32,27 @@ class Schedule:
 
     # The aim lies under the running level by a gap, in units of the square root of the element
     # count, the size of rounding noise. Early on it lies deeper still, by `plunge` nepers.
-    first_gap: float = 0.28
-    last_gap: float = 0.05
-    plunge: float = 0.33
-    plunge_span: float = 0.18
-    tracking: float = 0.22
+    first_gap: float = 0.6
+    last_gap: float = 0.04
+    plunge: float = 0.52
+    plunge_span: float = 0.1
+    tracking: float = 0.39
     # The pull toward 0 and 1 is steered, by integral and proportional gains, so that the share of
     # unsettled genes falls from `first_free` to none along a curve of the power `settling`.
-    first_free: float = 0.42
-    margin: float = 0.01
-    settling: float = 1.6
-    steering: float = 0.9
-    prompting: float = 1.9
-    friction: float = 0.012
-    stride: float = 2.6
-    noise: float = 0.8
-    dual_rate: float = 0.02
-    dual_leak: float = 0.012
-    limit_rate: float = 0.02
+    # A share within `margin` of 0 or 1 has settled.
+    first_free: float = 0.46
+    margin: float = 0.012
+    settling: float = 1.55
+    steering: float = 1.3
+    prompting: float = 3.2
+    # Of the heavy ball: what a step loses, its length in inverse curvatures, and its jitter.
+    friction: float = 0.008
+    stride: float = 3.1
+    noise: float = 0.86
+    # How fast a sidelobe that stays over the aim earns a lower one, and loses it; and a limit.
+    dual_rate: float = 0.015
+    dual_leak: float = 0.017
+    limit_rate: float = 0.022
 
 
 @dataclass
