@@ -53,7 +53,7 @@ def run() -> dict[str, str]:
     with Server() as server, Client(server.address) as client:
         client.thin("rings:3", generations=1).result()  # loads the kernels
         scanned = [_row(client, *problem) for problem in SCANNED]
-        rows = [[*_row(client, *problem), published] for *problem, published in THINNING]
+        rows = [[*_row(client, *problem[:3]), problem[3]] for problem in THINNING]
     with Server() as server, Client(server.address) as client:
         *largest, last = _row(client, *LARGEST)
         rows.append([*largest, f"{last} in {peak_memory_mib(server):,.0f} MiB", ""])

@@ -9,7 +9,11 @@ from benchmarks.page import number, table
 from benchmarks.servers import Server
 
 _SECTOR_DEG = -45, 45, -10, 10
-_WHOLE = {"scan_az_el_deg": _SECTOR_DEG, "band": (0.92, 1.08), "mask": [(20, -27), (50, -22)]}
+_WHOLE: dict[str, Any] = {
+    "scan_az_el_deg": _SECTOR_DEG,
+    "band": (0.92, 1.08),
+    "mask": [(20, -27), (50, -22)],
+}
 # One array for swaps, and one for the relaxed descent.
 _ARRAYS: dict[str, dict[str, Any]] = {
     "rings:10": {"active": 190, "main_lobe_deg": 17},
@@ -31,9 +35,9 @@ def run() -> dict[str, str]:
 
 def _sector_against_cone(client: Client, array: str, options: dict[str, Any]) -> list[str]:
     corner_deg = np.degrees(np.arccos(np.cos(np.radians(_SECTOR_DEG[1::2])).prod()))
-    sector = {"scan_az_el_deg": _SECTOR_DEG}
+    sector: dict[str, Any] = {"scan_az_el_deg": _SECTOR_DEG}
     row = [f"`{array}`"]
-    for beams in ({}, {"scan_deg": corner_deg}, sector):
+    for beams in list[dict[str, Any]](({}, {"scan_deg": corner_deg}, sector)):
         design = client.thin(array, time_s=_TIME_S, seed=1, **options, **beams).result().design
         found = client.evaluate(design, main_lobe_deg=options["main_lobe_deg"], **sector)
         row.append(number(found.metrics.psl_db))

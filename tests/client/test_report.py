@@ -139,7 +139,7 @@ def test_every_record_of_a_result_has_its_place(tmp_path, monkeypatch):
         "domino|XX|2",
         "0.5000|-0.5000|1.250|0.1250|X/X|c, d",
         "75.0% (66.0% to 82.0%",
-        "Failures|0.40 dB|1.4%",
+        "Failures|0.40 dB|2.60 dB|1.4%",
         "1|8|-17.00 dB|8.00 dBi|no",
         "shows point 2.",
         "coupling|a.s2p|mask|5:-20; 9:-30",

@@ -31,7 +31,11 @@ def print_result(result: Result, repeat_line: str) -> None:
     tables.subarray_tables(result.subarrays, result.design.subarray_names)
     _print_points(result)
     tables.section(
-        ["Outside the requirement", "PSL (dB)", "Change (dB)"],
+        [
+            "Outside the requirement",
+            "Sum beam PSL (dB)" if result.metrics.difference_beams else "PSL (dB)",
+            "Change (dB)",
+        ],
         [_outside_row(level, result.metrics.psl_db) for level in result.outside],
     )
     if result.tolerance:
@@ -148,7 +152,7 @@ def _print_bound(result: Result) -> None:
         else f"; this one is {figure(level_db - result.bound_db)} dB above it"
     )
     click.echo(
-        f"Bound: no design under the same limits has {'a mask excess' if has_mask else 'a peak sidelobe'} "
+        f"Bound: no design under the same limits and main lobe has {'a mask excess' if has_mask else 'a peak sidelobe'} "
         f"below {figure(result.bound_db)} dB{gap}."
     )
 

@@ -117,7 +117,7 @@ def bound(outcome: Outcome) -> str:
     masked = metrics.mask_excess_db is not None
     level_db = metrics.mask_excess_db if masked else metrics.psl_db
     text = (
-        f"Under the same limits no design can have {'a mask excess' if masked else 'a peak sidelobe'} "
+        f"Under the same limits and main lobe no design can have {'a mask excess' if masked else 'a peak sidelobe'} "
         f"below {decibels(outcome.bound_db)}."
     )
     if level_db is not None:
@@ -211,7 +211,8 @@ def outside(outcome: Outcome) -> str:
         )
         for case in outcome.outside
     ]
-    return table(("Case", "Peak sidelobe", "Worse by"), rows)
+    level = "Sum beam's peak sidelobe" if outcome.metrics.difference_beams else "Peak sidelobe"
+    return table(("Case", level, "Worse by"), rows)
 
 
 def cuts(metrics: Metrics) -> str:

@@ -6,6 +6,7 @@ seven coordinates: the look's five, and the offset's two. Offsets are as at the 
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -120,14 +121,28 @@ class Follower:
         """Each lobe at the highest of these looks."""
         looks = self.nominal.requirement.looks(coordinates)
         peaks, references = self.peaks(looks)
+        shifts = [np.zeros(len(peaks), complex)]
+        if self.is_pulled and self.reads_one_factor:
+            # The array factor's lobes stay where they are when the element pulls the peak aside.
+            pulls = peaks - looks.beam
+            axis = self.nominal.axis
+            pulls = pulls if axis is None else (pulls / axis).real * axis
+            shifts.append(-pulls * self._stretch(looks)[:, 0])
         best, power = np.zeros(len(lobes.offsets), int), np.zeros(len(lobes.offsets))
+        moved, limit = lobes.offsets.astype(complex), self.nominal.limit
         stride = max(1, _LEVELS_PER_BATCH // len(coordinates))
-        for first in range(0, len(best), stride):
-            some = slice(first, first + stride)
-            offsets = np.broadcast_to(lobes.offsets[some], (len(peaks), len(best[some])))
-            levels, _ = self._levels(looks, peaks, references, offsets, self._nearest(offsets))
-            best[some], power[some] = levels.argmax(axis=0), levels.max(axis=0)
-        return Lobes(lobes.offsets, coordinates[best], power, lobes.is_held)
+        for first, shift in product(range(0, len(best), stride), shifts):
+            some = np.arange(first, min(first + stride, len(best)))
+            own, change = lobes.offsets[some], np.outer(shift, ~lobes.is_held[some])
+            headings = np.exp(1j * np.angle(own))
+            offsets = own + ((change / headings).real * headings if self.on_cuts else change)
+            nearest = np.where(np.abs(own) >= limit * (1 - 1e-6), limit, self._nearest(offsets))
+            levels, _ = self._levels(looks, peaks, references, offsets, nearest)
+            top = levels.argmax(axis=0), np.arange(len(some))
+            gains = levels[top] > power[some]
+            best[some[gains]], power[some[gains]] = top[0][gains], levels[top][gains]
+            moved[some[gains]] = offsets[top][gains]
+        return Lobes(moved, coordinates[best], power, lobes.is_held)
 
     def placed_by_weight(self, lobes: Lobes, coordinates: Floats) -> Lobes:
         """The same for a flat array that reads one factor, where the weight alone decides."""

@@ -70,7 +70,10 @@ def read_spec(spec: pb.SessionSpec, limits: Limits, data: DataStore) -> ParsedSp
     job = Job(problem, algorithm, parameters, spec.seed)
     notes = (
         *remarks.notes(
-            spec.array, spec.measure, getattr(message, "beamforming", measure_pb2.Beamforming())
+            spec.array,
+            spec.measure,
+            getattr(message, "beamforming", measure_pb2.Beamforming()),
+            getattr(message, "per_subarray", False),
         ),
         *parsed.notes,
         *problem.notes,

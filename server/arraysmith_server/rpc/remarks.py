@@ -14,6 +14,7 @@ def notes(
     array: array_pb2.Array,
     measure: measure_pb2.MeasureOptions,
     beamforming: measure_pb2.Beamforming,
+    weighs_subarrays: bool = False,
 ) -> list[str]:
     """Where two inputs combine in a way that may not be meant."""
     has_amplitudes = len({amplitude for amplitude in array.amplitude if amplitude}) > 1
@@ -35,7 +36,7 @@ def notes(
         and (measure.scan_deg or measure.HasField("scan_az_el")),
         "With no weighting, subarray outputs are simply added, so the tiles change nothing.": (
             array.HasField("tiles")
-            and not (beamforming.weighting or beamforming.HasField("monopulse"))
+            and not (beamforming.weighting or beamforming.HasField("monopulse") or weighs_subarrays)
         ),
     }
     return [note for note, applies in cases.items() if applies]

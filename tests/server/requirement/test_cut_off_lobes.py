@@ -1,11 +1,12 @@
 """Lobes that the rim or a region's border cuts off are highest at one look, which must be found."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
-from arraysmith_server.arrays import geometry
+from arraysmith_server.arrays import geometry, tapers
 from arraysmith_server.elements.feed import Feed
 from arraysmith_server.pattern.measure import Measurement
 from arraysmith_server.requirement.regions import AzElSector, Cone, KeepOut, Sector
@@ -37,7 +38,23 @@ def line_of_cosines():
     return tapered(geometry.rectangle(32, 1), 1.0), Requirement(0j, Cone(0, 0, 45), 12)
 
 
-@pytest.mark.parametrize("case", [delayed_tiles, keep_out_at_the_horizon, line_of_cosines])
+def grating_flanks_at_the_horizon(seed):
+    """The element pulls the beam aside, and not the flanks."""
+    positions, rng = geometry.rectangle(16, 16), np.random.default_rng(seed)
+    errors = rng.normal(1, 0.06, len(positions)) * (rng.random(len(positions)) > 0.02)
+    array = weighted(positions, tapers.taylor(positions, 35, 4) * errors, 1.0)
+    return array, Requirement(0j, Cone(0, 0, 60))
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        delayed_tiles,
+        keep_out_at_the_horizon,
+        line_of_cosines,
+        *(partial(grating_flanks_at_the_horizon, seed) for seed in range(4)),
+    ],
+)
 def test_no_single_look_is_worse_than_the_whole_requirement(case):
     array, requirement = case()
 

@@ -139,7 +139,7 @@ def _store_rows(rows: Complexes, order: Ints, by_gene: Ints, pinned: Floats) -> 
         values = np.where(order >= 0, row[order] * unit, 0).reshape(-1, LANES)
         pinned[:] = np.rint(np.stack([values.real, values.imag], axis=1)).ravel()
         if g < len(rows) - 1:
-            kernels.store_row(pinned, by_gene[g])
+            by_gene[g] = pinned.reshape(-1, 2, LANES).transpose(0, 2, 1).ravel()
     return unit
 
 

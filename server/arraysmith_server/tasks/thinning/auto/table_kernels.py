@@ -37,8 +37,8 @@ class Tables(NamedTuple):
     exact_count: bool
 
 
-@kernel
-def store_row(pattern: Floats, row: Ints) -> None:
+@inlined
+def _store_row(pattern: Floats, row: Ints) -> None:
     for at in range(0, len(row), 2 * LANES):
         for cell in range(LANES):
             row[at + 2 * cell] = np.int32(pattern[at + cell])
@@ -77,7 +77,7 @@ def fill_tables(
             simd.store(pinned, 2 * m, simd.nearest_whole(re * simd.load(scale, m)))
             simd.store(pinned, 2 * m + LANES, simd.nearest_whole(im * simd.load(scale, m)))
         if g < len(first_element) - 2:
-            store_row(pinned, by_gene[g])
+            _store_row(pinned, by_gene[g])
 
 
 @kernel
