@@ -5,7 +5,7 @@ READY := .venv/.ready
 .PHONY: demo test test-installs lint api install record-release
 
 demo: $(READY)
-	$(BIN)/arraysmith thin rings:10 --active 190 --max-hpbw 6.36 --main-lobe 17 --out design.csv
+	$(BIN)/arraysmith thin rings:10 --active 190 --main-lobe 17 --scan 30 --band 0.95,1.05 --out design.csv
 
 test: $(READY)
 	$(BIN)/arraysmith serve --compile-only

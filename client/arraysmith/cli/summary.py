@@ -152,8 +152,8 @@ def _print_bound(result: Result) -> None:
         else f"; this one is {figure(level_db - result.bound_db)} dB above it"
     )
     click.echo(
-        f"Bound: no design under the same limits and main lobe has {'a mask excess' if has_mask else 'a peak sidelobe'} "
-        f"below {figure(result.bound_db)} dB{gap}."
+        f"Bound: no design under the same limits and main lobe has "
+        f"{'a mask excess' if has_mask else 'a peak sidelobe'} below {figure(result.bound_db)} dB{gap}."
     )
 
 

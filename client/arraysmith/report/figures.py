@@ -117,8 +117,8 @@ def bound(outcome: Outcome) -> str:
     masked = metrics.mask_excess_db is not None
     level_db = metrics.mask_excess_db if masked else metrics.psl_db
     text = (
-        f"Under the same limits and main lobe no design can have {'a mask excess' if masked else 'a peak sidelobe'} "
-        f"below {decibels(outcome.bound_db)}."
+        f"Under the same limits and main lobe no design can have "
+        f"{'a mask excess' if masked else 'a peak sidelobe'} below {decibels(outcome.bound_db)}."
     )
     if level_db is not None:
         text += f" This one is {decibels(level_db - outcome.bound_db)} above that bound."
