@@ -65,6 +65,7 @@ class Fitness:
 def run() -> dict[str, str]:
     with Server() as server, Client(server.address) as client:
         positions_wl = client.evaluate("rings:10").design.positions
+        client.thin("rings:3", generations=1).result()  # loads the kernels
         started = time.monotonic()
         session = client.thin(
             "rings:10",

@@ -37,8 +37,12 @@ REQUESTS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "partition, ga": ("partition", "rect:32x32", {"subarrays": 16, "algorithm": "ga"}),
     "weights": ("weights", "rings:12", {}),
     "weights, large": ("weights", "disc:30", {}),
-    "tolerance": ("tolerance", "disc:50", {"phase_error_deg": 5}),
-    "tradeoff": ("tradeoff", "hex:18", {"active": [500, 600, 700]}),
+    "tolerance": ("tolerance", "disc:50", {"phase_error_deg": 5, "generations": 30}),
+    "tolerance, large": ("tolerance", "disc:100", {"phase_error_deg": 5, "generations": 10}),
+    "tolerance, scan": ("tolerance", "disc:50", {"phase_error_deg": 5, "scan_deg": 40}),
+    "tolerance, moves": ("tolerance", "disc:50", {"position_error_wl": 0.02, "generations": 20}),
+    # Enough for every point to have a turn, and to build its tables.
+    "tradeoff": ("tradeoff", "hex:18", {"active": [500, 600, 700], "generations": 40}),
 }
 
 
@@ -58,7 +62,7 @@ def run(names: tuple[str, ...] = tuple(REQUESTS)) -> Finding:
 
 def _ask(method: str, array: str, options: dict[str, Any], server: Server) -> None:
     if method not in ("evaluate", "pattern_grid"):
-        options = options | {"seed": 1, "generations": _GENERATIONS}
+        options = {"seed": 1, "generations": _GENERATIONS} | options
     with Client(server.address, reconnect_s=0) as client:
         answer = getattr(client, method)(array, **options)
         if isinstance(answer, Session):

@@ -40,7 +40,7 @@ _CLIMB_WORK, _CLIMB_AMONG_LOOKS_WORK, _UPKEEP_ELEMENTS = 60.0, 2000.0, 600
 # Currents that change with the look, or a pattern for each element, make that so many times more.
 _UNSHARED_FACTOR = 4
 # For each point of the grid. Direct sums hold a whole run of trials at once.
-_SET_UP_BYTES, _SHEET_BYTES, _LAYER_BYTES, _DIRECT_BYTES = 70, 24, 20, 4000
+_SET_UP_BYTES, _SHEET_BYTES, _LAYER_BYTES, _DIRECT_BYTES = 50, 24, 20, 4000
 
 
 def can_gauge(design: Design, requirement: Requirement, shift_wl: float) -> bool:
@@ -62,7 +62,8 @@ def gauge_bytes(design: Design, requirement: Requirement, shift_wl: float, at_on
     step_bytes = _LAYER_BYTES * grid.layer_count
     if isinstance(design.array.element, ElementSet):
         step_bytes = _DIRECT_BYTES
-    return math.prod(grid.shape) * (_SET_UP_BYTES + _SHEET_BYTES * sheets + step_bytes * at_once)
+    passing_bytes = max(_SET_UP_BYTES, step_bytes * at_once)
+    return math.prod(grid.shape) * (_SHEET_BYTES * sheets + passing_bytes)
 
 
 class Gauge:

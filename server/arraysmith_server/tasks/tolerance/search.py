@@ -4,6 +4,7 @@ A trial's errors come from the record's key and the trial's own number, so the f
 the number of islands nor on who worked on what.
 """
 
+import os
 import threading
 from dataclasses import dataclass, field, replace
 
@@ -27,7 +28,7 @@ from arraysmith_server.tasks.tolerance.survey import Survey
 _USUAL_ISLANDS = 4
 # Work is counted in units of about a nanosecond. A run of trials also bounds a step's memory.
 _STEP_WORK, _LONGEST_RUN, _MOST_RUN_ELEMENTS = 80e6, 256, 300_000
-_BYTES_PER_RUN_ELEMENT, _BYTES_PER_MOVE = 40, 36
+_BYTES_PER_RUN_ELEMENT, _BYTES_PER_MOVE = 28, 20
 # Grids are made for moves of at most these, so that a search for the scale needs few of them.
 _SHIFT_CLASSES_WL = (0.0, 0.025, 0.075, 0.15)
 _RESULTS = ("figures", "status", "beams", "floors", "cuts")
@@ -67,11 +68,8 @@ class AutoTolerance(Search):
             exact_work(design, nominal.requirement, shift_wl > 0),
         )
         work = self._survey.work + (gauge.work if gauge else 0)
-        run = min(_STEP_WORK / work, _LONGEST_RUN, _MOST_RUN_ELEMENTS / len(design))
-        self._run, self._exact_run = (
-            1 << int(np.log2(max(1, run))),
-            max(1, int(_STEP_WORK / one_exact)),
-        )
+        self._run = _run_length(len(design), _STEP_WORK / work)
+        self._exact_run = max(1, int(_STEP_WORK / one_exact))
         # Where one trial overruns a step, fewer at a time keep the generations coming.
         usual = (
             _USUAL_ISLANDS if (work if gauge else one_exact) < _STEP_WORK else _USUAL_ISLANDS // 2
@@ -82,9 +80,11 @@ class AutoTolerance(Search):
     @classmethod
     def appraise(cls, problem: ToleranceProblem, parameters: Parameters) -> float:
         array, requirement = problem.array, problem.requirement
-        at_once = parameters.islands or max(_USUAL_ISLANDS, parameters.workers)
+        islands = parameters.islands or max(_USUAL_ISLANDS, parameters.workers)
+        # An island holds memory only while it steps.
+        at_once = min(islands, max(os.cpu_count() or islands, parameters.workers))
         design, shift_wl = Design(array), problem.errors.shift_wl
-        run_elements = max(len(design), min(_MOST_RUN_ELEMENTS, _LONGEST_RUN * len(design)))
+        run_elements = len(design) * _run_length(len(design))
         step_bytes = (_BYTES_PER_RUN_ELEMENT + _BYTES_PER_MOVE * (shift_wl > 0)) * run_elements
         own_bytes = at_once * step_bytes + 4 * problem.ledger.dtype.itemsize
         if can_gauge(design, requirement, shift_wl):
@@ -214,3 +214,9 @@ class AutoTolerance(Search):
         psl_db = medians_db[0] if medians_db[0] > NOTHING_DB else None
         fitness = medians_db[bool(self.problem.requirement.mask)]
         return Candidate(record, -np.inf, fitness, psl_db, True, active)
+
+
+def _run_length(elements: int, most_trials: float = _LONGEST_RUN) -> int:
+    """The trials in one step: a power of two."""
+    trials = min(most_trials, _LONGEST_RUN, _MOST_RUN_ELEMENTS / elements)
+    return 1 << int(np.log2(max(1, trials)))

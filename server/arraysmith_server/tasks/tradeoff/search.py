@@ -4,6 +4,7 @@ Each point has a few strands: islands of its own `AutoThinning`, which rest betw
 the points whose turn it is have their tables built, so memory does not grow with their number.
 """
 
+import math
 import threading
 from dataclasses import replace
 
@@ -12,11 +13,14 @@ from numpy.typing import NDArray
 
 from arraysmith_server.jit.simd import padded
 from arraysmith_server.tasks.search import Candidate, Island, Search
-from arraysmith_server.tasks.thinning.auto.search import AutoThinning
+from arraysmith_server.tasks.thinning.auto.memory import BASE_BYTES, plan_bytes
+from arraysmith_server.tasks.thinning.auto.search import AutoThinning, plan_of_island
 from arraysmith_server.tasks.tradeoff.front import Front
 from arraysmith_server.tasks.tradeoff.problem import TradeoffProblem
 
 _POINTS_AT_ONCE = 2
+# A count decides which symmetries can be used, and so the tables' size. In a range, that repeats.
+_POINTS_APPRAISED = 12
 # With more islands, each strand would get too little of the budget to finish its longer cycles.
 _USUAL_ISLANDS = 4
 # Generations in a turn, round by round. Short turns give every point a design early, and long ones
@@ -51,12 +55,16 @@ class AutoTradeoff(Search):
 
     @classmethod
     def appraise(cls, problem: TradeoffProblem, parameters: AutoThinning.Parameters) -> float:
-        points = len(problem.values)
-        strands = points * max(parameters.islands or _USUAL_ISLANDS, parameters.workers) / 2
+        order = problem.open_points
+        islands = parameters.islands or padded(_USUAL_ISLANDS, parameters.workers)
+        each = math.ceil(islands / max(1, min(_POINTS_AT_ONCE, len(order))))
+        search_bytes = []
+        for place, point in enumerate(order[:_POINTS_APPRAISED]):
+            plans = 1 + max(map(plan_of_island, range(place * each, (place + 1) * each)))
+            search_bytes.append(plan_bytes(problem.point(point), each, plans) - BASE_BYTES)
         # A resting descent holds about ten numbers an element, and a step works on a copy.
-        resting_bytes = 2 * 40 * strands * len(problem.array)
-        search_bytes = AutoThinning.appraise(problem.point(0), parameters)
-        return min(points, _POINTS_AT_ONCE) * search_bytes + resting_bytes
+        resting_bytes = 2 * 40 * each * len(order) * len(problem.array)
+        return BASE_BYTES + sum(sorted(search_bytes)[-_POINTS_AT_ONCE:]) + resting_bytes
 
     @classmethod
     def for_workers(

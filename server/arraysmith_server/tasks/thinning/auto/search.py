@@ -30,6 +30,11 @@ _FIRST_SWAP_GENERATIONS, _LONGEST_SWAP_GENERATIONS = 24, 400
 _MOTION = ("shares", "velocity", "duals", "trackers", "count")
 
 
+def plan_of_island(index: int) -> int:
+    """Most islands follow the first plan. The others take longer, so they come last."""
+    return int(index % 4 == 3)
+
+
 class AutoThinning(Search):
     """An island's state:
 
@@ -81,8 +86,7 @@ class AutoThinning(Search):
     def start(self, index: int, rng: np.random.Generator) -> Island:
         if self.problem.has_one_design:
             return Island(rng, self._first, mean_fitness=self._first.fitness, evaluations=1)
-        # Most islands follow the first plan. The others take longer, so they come last.
-        number = min(len(self.plans) - 1, int(index % 4 == 3))
+        number = min(len(self.plans) - 1, plan_of_island(index))
         plan = self.plans[number]
         island = Island(rng, self._first, evaluations=1)
         island.mean_fitness = island.best.fitness
