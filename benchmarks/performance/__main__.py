@@ -18,6 +18,7 @@ PARTS = (
     "streaming",
     "peers",
     "evaluation",
+    "startup",
     "grid",
     "scaling",
     "kernels",

@@ -32,7 +32,8 @@ def mutual_ohms(along_wl: Reals, across_wl: Reals) -> Complexes:
             offset_wl = along_wl + shift_wl
             si, ci = sici(2 * np.pi * (np.hypot(across_wl, offset_wl) + sign * offset_wl))
             ohms += weight * (ci - 1j * si) * np.exp(2j * np.pi * sign * along_wl)
-    return ohms * _FREE_SPACE_OHMS / (8 * np.pi)
+    ohms *= _FREE_SPACE_OHMS / (8 * np.pi)
+    return ohms
 
 
 def scattering(xy_wl: Reals) -> Complexes:

@@ -1,4 +1,4 @@
-"""The first `evaluate` after an install against a later one: python -m benchmarks.startup"""
+"""The first `evaluate` after an install against a later one."""
 
 import statistics
 import subprocess
@@ -6,13 +6,10 @@ import sys
 import tempfile
 import time
 
-import click
-
-from benchmarks.page import hardware, number, table
+from benchmarks.page import number, table
 from benchmarks.servers import PLAIN_ENVIRONMENT
 
 COMMANDS = ("evaluate rings:10", "evaluate rect:30x32 --taper taylor:40,5 --scan 60")
-MOST_RATIO = 7.0
 _LATER_RUNS = 3
 
 
@@ -34,18 +31,10 @@ def first_and_later_s(command: str) -> tuple[float, float]:
         return first_s, statistics.median(_seconds(command, cache) for _ in range(_LATER_RUNS))
 
 
-@click.command()
-def main() -> None:
-    """Run on an idle machine. The exit status is 1 if a first run takes over 7 times a later one."""
+def run() -> dict[str, str]:
     timed = {command: first_and_later_s(command) for command in COMMANDS}
     rows = [
         (f"`{command}`", number(first_s, 1), number(later_s, 1), number(first_s / later_s, 1))
         for command, (first_s, later_s) in timed.items()
     ]
-    click.echo(table(("Command", "First (s)", "Later (s)", "Ratio"), rows))
-    click.echo(f"\nHardware: {hardware()}.")
-    sys.exit(any(first_s > MOST_RATIO * later_s for first_s, later_s in timed.values()))
-
-
-if __name__ == "__main__":
-    main()
+    return {"startup": table(("`arraysmith`", "First, s", "Later, s", "Ratio"), rows)}
