@@ -126,7 +126,8 @@ class SessionService:
                     yield pb.WatchSessionResponse(ended=write.session_message(summary))
                     return
                 await self._change(live, summary)
-                await asyncio.sleep(_WATCH_REST_S)
+                if summary.progress:  # the first design goes out at once
+                    await asyncio.sleep(_WATCH_REST_S)
         finally:
             self.watchers -= 1
 
