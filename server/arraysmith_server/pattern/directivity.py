@@ -1,6 +1,7 @@
 """Directivity and array gain."""
 
 import functools
+import math
 
 import numpy as np
 
@@ -39,7 +40,7 @@ def array_gain_db(weights: Complexes) -> float:
 def _meridians(field: Field, sine: float) -> int:
     harmonics = 2 * np.pi * field.diameter_wl * sine
     spare = 12 if field.beam.element.is_axial else _SPARE_NODES_FOR_ELEMENT
-    return int(harmonics + 5 * np.cbrt(harmonics)) + spare
+    return int(harmonics + 5 * math.cbrt(harmonics)) + spare
 
 
 @functools.lru_cache(16)
@@ -55,12 +56,14 @@ def _integrate(field: Field, parallels: int) -> float:
     sides = {1: 0.5, -1: 0.5} if field.beam.element.radiates_behind else {1: 0.5}
     if field.beam.is_shift_invariant:
         sides = {1: 1.0}
-    total = 0.0
+    # Where opposite directions have the same power, half of each parallel is enough.
+    arcs, total = 2 if field.is_symmetric else 1, 0.0
     for cosine, weight in zip(*_gauss_rule(parallels), strict=True):
-        sine = np.sqrt(1 - cosine**2)
-        count = _meridians(field, sine)
-        around = sine * np.exp(2j * np.pi / count * np.arange(count))
+        sine = math.sqrt(1 - cosine**2)
+        count = math.ceil(_meridians(field, sine) / arcs)
+        around = sine * np.exp(2j * np.pi / (count * arcs) * np.arange(count))
         for sign, share in sides.items():
-            directions = np.column_stack([around.real, around.imag, np.full(count, sign * cosine)])
-            total += share * weight * float(field.parallel_power(directions).mean())
+            total += (
+                share * weight * float(field.parallel_power(around, sign * cosine).sum()) / count
+            )
     return total

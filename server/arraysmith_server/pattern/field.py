@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -176,21 +177,31 @@ class Field:
 
     def sum_power(self, offsets: Floats) -> Floats:
         """Without the shared element pattern, at offsets (Mx3) that may be behind the array too."""
-        yield_point()
-        out, in_plane = np.empty(len(offsets)), (offsets[:, 0] + 1j * offsets[:, 1]) / self.turn
-        surface = self.surface._replace(sky=None, sheet=None)
-        kernels.sum_powers(surface, in_plane, np.ascontiguousarray(offsets[:, 2]), out)
-        return out * self.surface.scale
+        return self._sum_power(offsets[:, 0] + 1j * offsets[:, 1], np.array(offsets[:, 2]))
 
-    def parallel_power(self, directions: Floats) -> Floats:
-        """In directions (Mx3) of one theta, the element pattern included."""
-        power = self.sum_power(directions - unit_vectors(self.beam.uv))
-        element = self.beam.element
+    def parallel_power(self, uv: Complexes, cosine: float) -> Floats:
+        """In directions of one cos theta, the element pattern included."""
+        beam, element = self.beam, self.beam.element
+        power = self._sum_power(uv - beam.uv, np.full(len(uv), cosine - self._beam_cosine))
         if self.surface.ports or element == ISOTROPIC:
             return power
-        return power * element.power(
-            directions[:1] if element.is_axial else directions, self.beam.ratio
-        )
+        uv = uv[:1] if element.is_axial else uv
+        directions = np.column_stack([uv.real, uv.imag, np.full(len(uv), cosine)])
+        return power * element.power(directions, beam.ratio)
+
+    def _sum_power(self, in_plane: Complexes, up: Floats) -> Floats:
+        yield_point()
+        out = np.empty(len(up))
+        kernels.sum_powers(self._bare_surface, in_plane / self.turn, up, out)
+        return out * self.surface.scale
+
+    @cached_property
+    def _bare_surface(self) -> Surface:
+        return self.surface._replace(sky=None, sheet=None)
+
+    @cached_property
+    def _beam_cosine(self) -> float:
+        return float(unit_vectors(self.beam.uv)[2])
 
     def power(self, offsets: Complexes) -> Floats:
         """-1 where an offset is out of view."""

@@ -1,5 +1,6 @@
 """The one path that gives every reported figure."""
 
+import weakref
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -223,7 +224,8 @@ class Measurement(BeamPattern):
 
     @cached_property
     def _looks(self) -> WorstSidelobes:
-        return WorstSidelobes(self, self.lean)
+        # A cycle would keep the grids until the collector's next full round.
+        return WorstSidelobes(weakref.proxy(self), self.lean)
 
     def _worst(self, cuts_rad: Floats | None, masked: bool = False) -> Sidelobe | None:
         if self.requirement.is_single:

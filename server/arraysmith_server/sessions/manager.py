@@ -20,7 +20,7 @@ from arraysmith_server.sessions import checkpoint
 from arraysmith_server.sessions.attempt import Attempt, Ending, Resources
 from arraysmith_server.sessions.execution import Executor
 from arraysmith_server.sessions.live import LiveSession
-from arraysmith_server.sessions.memory import MemoryPool
+from arraysmith_server.sessions.memory import MemoryPool, return_freed_memory
 from arraysmith_server.sessions.postmortem import Postmortem
 from arraysmith_server.sessions.records import Plan, Progress, Retry, State, Summary
 from arraysmith_server.sessions.store import Store
@@ -216,6 +216,7 @@ class SessionManager:
         ending = Attempt(live, self._resources).run()
         if ending:
             self._end(live, ending)
+        return_freed_memory()
 
     def _end(self, live: LiveSession, end: Ending) -> None:
         """Stored first, so that nobody is told of an end that a crash could undo."""

@@ -1,7 +1,9 @@
 """Keeps the estimates of all running work, taken together, within the memory limit."""
 
 import asyncio
+import ctypes
 import logging
+import sys
 import threading
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
@@ -11,6 +13,13 @@ from arraysmith_server.interruption import yield_point
 log = logging.getLogger(__name__)
 
 _POLL_S = 0.05
+_malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+
+
+def return_freed_memory() -> None:
+    """glibc keeps what each thread has freed for that thread, which would add up past the limit."""
+    if _malloc_trim:
+        _malloc_trim(ctypes.c_size_t(0))
 
 
 class MemoryPool:
