@@ -1,5 +1,10 @@
 """python -m benchmarks.service [PART ...]"""
 
+import os
+
+# Before NumPy loads: searches in this process then have one thread each, as in a server.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
 import sys
 import time
 

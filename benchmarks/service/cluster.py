@@ -12,6 +12,8 @@ from benchmarks.service.processes import dask_cluster
 _ARRAYS, _GENERATIONS = ("rings:10", "disc:50"), 60
 # One island, so that a generation is one step and no two steps share a core.
 _ISLANDS = 1
+# By then a worker has the problem and its kernels.
+_FIRST_TIMED = 2
 
 
 class Timed(NamedTuple):
@@ -28,7 +30,7 @@ def run() -> Finding:
     return Finding(
         all(here.mask == there.mask for _, here, there in pairs),
         [
-            f"{array}: median step {here.step_ms:.1f} ms locally and {there.step_ms:.1f} ms on Dask, "
+            f"{array}: a step takes {here.step_ms:.1f} ms locally and {there.step_ms:.1f} ms on Dask, "
             f"{there.step_ms - here.step_ms:.1f} ms more; "
             f"{'the same' if here.mask == there.mask else 'ANOTHER'} design"
             for array, here, there in pairs
@@ -42,5 +44,6 @@ def _search(server: Server, array: str) -> Timed:
             array, seed=1, generations=_GENERATIONS, parameters={"islands": _ISLANDS}
         )
         mask = session.result(timeout_s=120).design.active.tolist()
-        steps_s = np.diff([progress.elapsed_s for progress in session.watch()])
-    return Timed(1000 * float(np.median(steps_s)), mask)
+        steps_s = np.diff([progress.elapsed_s for progress in session.watch(_FIRST_TIMED)])
+    # Steps taken ahead arrive in batches, so only their mean tells anything.
+    return Timed(1000 * float(steps_s.mean()), mask)

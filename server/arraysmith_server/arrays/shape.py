@@ -57,6 +57,7 @@ def spans_wl(positions_wl: Floats, group: Ints) -> Floats:
             if size > _MOST_PAIRED:
                 # The two farthest apart are the outermost along some direction.
                 points = np.take_along_axis(points, (points @ _PROBES).argmax(axis=1)[..., None], 1)
-            gaps = ((points[:, :, None] - points[:, None]) ** 2).sum(axis=-1)
-            spans[some] = np.sqrt(gaps.max(axis=(1, 2), initial=0))
+            gaps = points[:, :, None] - points[:, None]
+            squares = np.einsum("...k,...k", gaps, gaps)
+            spans[some] = np.sqrt(squares.max(axis=(1, 2), initial=0))
     return spans

@@ -105,7 +105,7 @@ class CenterGenetic(Search):
 
     def _fitness(self, labels: Ints) -> float:
         if not self._rim_looks:
-            return self.problem.judge(labels).fitness
+            return self.problem.fitness(labels)
         array, requirement = self.problem.partitioned(labels).effective
         masked, cuts = requirement.mask is not None, Measurement(array, requirement).cuts_rad
         found = [

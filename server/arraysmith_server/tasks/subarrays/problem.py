@@ -180,13 +180,23 @@ class PartitionProblem(Problem):
     def judge(self, design: np.ndarray) -> Candidate:
         return self.verdict(design)[0]
 
-    def verdict(self, design: np.ndarray) -> tuple[Candidate, float, list[float]]:
-        """By the exact measuring path; also the level alone, and by how much each keep-out is over.
+    def fitness(self, design: np.ndarray) -> float:
+        """As `judge` gives it, without the time that the spans take."""
+        return self._levels(design)[0]
 
-        For monopulse, the level is the worse difference beam's.
-        """
-        partitioned, labels = self.partitioned(design), labels_of(design)
-        overs_db = []
+    def verdict(self, design: np.ndarray) -> tuple[Candidate, float, list[float]]:
+        """By the exact measuring path; also the level alone, and by how much each keep-out is over."""
+        fitness, level_db, psl_db, overs_db = self._levels(design)
+        cost, labels = fitness, labels_of(design)
+        if not self.shapes:
+            cost += _COMPACTNESS_DB * np.log2(spans_wl(self.positions_wl, labels).mean() + 1e-3)
+        is_feasible = not any(over_db > 0 for over_db in overs_db)
+        found_as = float(cost), fitness, psl_db, is_feasible, self._active(labels)
+        return Candidate(design, *found_as), level_db, overs_db
+
+    def _levels(self, design: np.ndarray) -> tuple[float, float, float | None, list[float]]:
+        """Fitness, level, PSL and the keep-outs' misses; for monopulse, the worse difference beam's."""
+        partitioned, overs_db = self.partitioned(design), []
         if self.splits:
             lobe_deg = self._beamforming.difference_lobe_deg
             beams = [
@@ -200,12 +210,7 @@ class PartitionProblem(Problem):
             overs_db = [each.level_db - each.max_level_db + _HAIR_DB for each in found.keep_outs()]
         excess_db = sum(max(0.0, over_db) for over_db in overs_db)
         level_db = NO_SIDELOBE_DB if level_db is None else level_db
-        fitness = level_db + _EXCESS_COST * excess_db
-        cost = fitness
-        if not self.shapes:
-            cost += _COMPACTNESS_DB * np.log2(spans_wl(self.positions_wl, labels).mean() + 1e-3)
-        found_as = float(cost), fitness, psl_db, not excess_db, self._active(labels)
-        return Candidate(design, *found_as), level_db, overs_db
+        return level_db + _EXCESS_COST * excess_db, level_db, psl_db, overs_db
 
     @cached_property
     def has_one_design(self) -> bool:
