@@ -22,7 +22,8 @@ _GRID_LOSS = 0.5
 # Points this close to the best are climbed even if a neighbour is higher: a ridge can hide a peak.
 _RIDGE_SHARE = 0.85
 _SAMPLES_PER_LOBE = 12
-_MOST_ZOOMS = 48
+_MOST_ZOOMS, _ZOOMED_SHARE = 48, 0.9
+_FIRST_ASKED = 32
 # Such as an element pattern has at the horizon.
 _EXACT_NULL = 1e-13
 
@@ -159,8 +160,18 @@ def _beside_main_lobe(lobe: MainLobe) -> Complexes:
     return np.append(lobe.marks(), [shoulder.offset] if shoulder else [])
 
 
-def _powers_outside(lobe: MainLobe, field: Field, offsets: Complexes) -> Floats:
-    return np.where(lobe.holds(offsets), -1.0, field.power(offsets))
+def _powers_outside(lobe: MainLobe, field: Field, offsets: Complexes, share: float = 0.0) -> Floats:
+    """-1 in the main lobe; but points under `share` of the highest outside it may be left unasked.
+
+    Asking costs a ray for each point, as far out as a spiky main lobe might reach.
+    """
+    power, floor = field.power(offsets), -np.inf
+    if share and np.isinf(lobe.reach):
+        top = np.argsort(-power)[:_FIRST_ASKED]
+        floor = share * power[top[~lobe.holds(offsets[top])]].max(initial=0)
+    is_held = power >= floor
+    is_held[is_held] = lobe.holds(offsets[is_held])
+    return np.where(is_held, -1.0, power)
 
 
 def _around(field: Field, curve: Curve) -> Floats:
@@ -172,7 +183,7 @@ def _around(field: Field, curve: Curve) -> Floats:
 
 def _curve_crests(lobe: MainLobe, field: Field, curve: Curve, share: float, most: int) -> Complexes:
     offsets = curve(_around(field, curve))
-    power = _powers_outside(lobe, field, offsets)
+    power = _powers_outside(lobe, field, offsets, share)
     return offsets[crests(power, most, floor=max(share * power.max(), _EXACT_NULL))]
 
 
@@ -181,8 +192,8 @@ def _on_curve(lobe: MainLobe, field: Field, curve: Curve) -> Peak | None:
         return _powers_outside(lobe, field, curve(angles_rad))
 
     angles_rad = _around(field, curve)
-    coarse = powers(angles_rad)
-    tops = crests(coarse, _MOST_ZOOMS, floor=max(0.9 * coarse.max(), _EXACT_NULL))
+    coarse = _powers_outside(lobe, field, curve(angles_rad), _ZOOMED_SHARE)
+    tops = crests(coarse, _MOST_ZOOMS, floor=max(_ZOOMED_SHARE * coarse.max(), _EXACT_NULL))
     if not len(tops):
         return None
     angle_rad, power = zoom_in(powers, angles_rad[tops], float(angles_rad[1]), rounds=3)
