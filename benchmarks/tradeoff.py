@@ -32,7 +32,7 @@ def main(seed: int, share: float) -> None:
         assert point.feasible and not alone.unmet_limits
         pair_db = level_db(point.metrics.psl_db), level_db(alone.metrics.psl_db)
         gaps_db.append(pair_db[0] - pair_db[1])
-        rows.append([str(count), *map(number, pair_db), f"{gaps_db[-1]:+z.2f}"])
+        rows.append([str(count), *map(number, pair_db), f"{gaps_db[-1]:+z.3f}"])
     heading = (
         "Elements on",
         f"`tradeoff`, {together_s:g} s for all, dB",

@@ -36,7 +36,7 @@ def run() -> dict[str, str]:
         costs = [_cost(client, *problem) for problem in _ARRAYS.items()]
     return {
         "sector": table(("Array", "Made for broadside", "For the cone", "For the sector"), gains),
-        "cost": table(("Array", "A generation", "An evaluation"), costs),
+        "cost": table(("Array", "A generation", "A candidate priced"), costs),
     }
 
 

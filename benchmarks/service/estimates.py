@@ -54,7 +54,7 @@ def run(names: tuple[str, ...] = tuple(REQUESTS)) -> Finding:
         holds = abs(real_mb - estimate_mb) <= max(_TOLERANCE * estimate_mb, _NOISE_MB)
         verdict = "" if holds else ", TOO LOW" if estimate_mb < real_mb else ", TOO HIGH"
         lines.append(
-            f"{name} ({array}): estimated {estimate_mb:,.0f} MB, took {real_mb:,.0f}{verdict}"
+            f"{name} ({array}): estimated {estimate_mb:,.0f} MiB, took {real_mb:,.0f}{verdict}"
         )
         is_met &= holds
     return Finding(is_met, lines)

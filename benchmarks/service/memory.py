@@ -23,7 +23,7 @@ def run() -> Finding:
     readings = ", ".join(f"{size_mb:.0f}" for size_mb in resident_mb)
     return Finding(
         resident_mb[-1] <= _MOST_GROWTH * resident_mb[0],
-        [f"resident MB after every {_BATCH} of {SESSIONS} sessions: {readings}"],
+        [f"resident MiB after every {_BATCH} of {SESSIONS} sessions: {readings}"],
     )
 
 

@@ -14,11 +14,11 @@ class LimitExceededError(ArraysmithError):
 
 
 class NotFoundError(ArraysmithError):
-    """No session has that id."""
+    """No session has that id, or the server has lost data that was uploaded."""
 
 
 class NoResultError(ArraysmithError):
-    """The session is still running, failed, or was cancelled before it had a design."""
+    """The session has not ended, or it ended before it had a design."""
 
 
 class UnavailableError(ArraysmithError):

@@ -249,7 +249,7 @@ search_flags = group(
     "Search",
     (
         "--time time_s",
-        "Stop after this long; auto takes 5 s if nothing else stops it.",
+        "Stop after this long; auto takes 5 s if nothing else stops it, but tolerance runs all trials.",
         number("SECONDS"),
     ),
     ("--generations", "Stop after this many generations.", COUNT),
