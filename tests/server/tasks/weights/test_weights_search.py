@@ -144,9 +144,10 @@ def test_the_first_order_method_brackets_the_same_level(monkeypatch, limits):
     dense = solved(problem)
     monkeypatch.setattr(exchange, "_LARGEST_ITERATION_FLOPS", 0)
     monkeypatch.setattr(exchange, "_ENTRY_COST", np.inf)
-    best = run(AutoWeights(problem, AutoParameters()), 0, 12)[0].best
+    # In earlier rounds a deep null's gap swings by 0.1 dB with the processor's rounding.
+    best = run(AutoWeights(problem, AutoParameters()), 0, 24)[0].best
     assert best.feasible
-    assert dense.bound_db <= best.fitness < best.bound_db + 0.2 <= dense.fitness + 0.2
+    assert dense.bound_db <= best.fitness < best.bound_db + 0.1 <= dense.fitness + 0.1
 
 
 def test_a_range_gives_plain_attenuator_settings_within_it():
