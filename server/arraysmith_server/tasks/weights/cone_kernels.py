@@ -11,9 +11,16 @@ from arraysmith_server.ndarrays import Floats, Ints
 
 
 @inlined
+def _tail(first: int, last: int) -> range:
+    # If an index might be negative, the compiler's test for overlap reaches past an array's end. A
+    # neighbour in memory then picks the loop's scalar copy, which rounds differently.
+    return range(np.uint64(first + 1), np.uint64(last))
+
+
+@inlined
 def _tail_dot(a: Floats, b: Floats, first: int, last: int) -> float:
     total = 0.0
-    for i in range(first + 1, last):
+    for i in _tail(first, last):
         total += a[i] * b[i]
     return total
 
@@ -35,7 +42,7 @@ def scaling(starts: Ints, slack: Floats, dual: Floats) -> tuple[Floats, Floats]:
         inner = slack[first] * dual[first] + _tail_dot(slack, dual, first, last)
         norm = np.sqrt(2 + 2 * inner / (s * z))
         boost[first] = (slack[first] / s + dual[first] / z) / norm
-        for i in range(first + 1, last):
+        for i in _tail(first, last):
             boost[i] = (slack[i] / s - dual[i] / z) / norm
         stretch[k] = np.sqrt(s / z)
     return boost, stretch
@@ -50,7 +57,7 @@ def unscaled(starts: Ints, boost: Floats, stretch: Floats, vector: Floats) -> Fl
         along = _tail_dot(boost, vector, first, last)
         out[first] = (boost[first] * vector[first] - along) / stretch[k]
         shift = along / (1 + boost[first]) - vector[first]
-        for i in range(first + 1, last):
+        for i in _tail(first, last):
             out[i] = (vector[i] + shift * boost[i]) / stretch[k]
     return out
 
@@ -62,11 +69,11 @@ def centring(starts: Ints, point: Floats, a: Floats, b: Floats, target: float) -
     for k in range(len(starts) - 1):
         first, last = starts[k], starts[k + 1]
         head = target - a[first] * b[first] - _tail_dot(a, b, first, last)
-        for i in range(first + 1, last):
+        for i in _tail(first, last):
             out[i] = -a[first] * b[i] - b[first] * a[i]
         along = _tail_dot(point, out, first, last)
         out[first] = (point[first] * head - along) / _size(point, first, last) ** 2
-        for i in range(first + 1, last):
+        for i in _tail(first, last):
             out[i] = (out[i] - out[first] * point[i]) / point[first]
     return out
 
@@ -82,7 +89,7 @@ def longest_step(starts: Ints, point: Floats, step: Floats) -> float:
         head = (point[first] * step[first] - _tail_dot(point, step, first, last)) / size
         shift = (head + step[first]) / (point[first] + size)
         tail = 0.0
-        for i in range(first + 1, last):
+        for i in _tail(first, last):
             tail += (step[i] - shift * point[i]) ** 2
         fastest = max(fastest, (np.sqrt(tail) - head) / size)
     return 1 / fastest
